@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dupin_ops.core.allocator import keeping_freed_memory
 from dupin_ops.core.errors import DupinOpsError, SettingsError
 from dupin_ops.core.frame import Array, Frame, Trajectory
 from dupin_ops.core.progress import progress
@@ -66,7 +67,8 @@ class FeatureGenerator:
                 yield self._scenes(frame, previous)
                 previous = frame
 
-        return thread_stream(self._compute, scenes(previous), most=self._frames_at_once())
+        with keeping_freed_memory():
+            yield from thread_stream(self._compute, scenes(previous), most=self._frames_at_once())
 
     def _frames_at_once(self) -> int:
         maps = [m for entry in self._descriptors for m in entry.maps or self._settings.maps]

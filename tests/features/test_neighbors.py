@@ -9,9 +9,9 @@ from msgspec import structs
 from scipy import spatial
 
 from dupin_ops.core.errors import InputError, SettingsError
+from dupin_ops.features.geometry.nearest import Search
 from dupin_ops.features.geometry.neighbors import find_neighbors
 from dupin_ops.features.geometry.rules import Cutoff, Nearest, Voronoi
-from dupin_ops.features.geometry.search import find_nearest
 from tests.features.systems import TILTED, TILTED_2D, droplets, gas, lattice, make_frame, turned
 
 RULES = [Nearest(), Cutoff(radius=1.5), Voronoi()]
@@ -148,15 +148,16 @@ def test_impossible_geometry_is_refused():
         find_neighbors(make_frame([[0, 0, 0], [np.nan, 0, 0]]), Nearest())
 
 
-def test_coincident_points_are_searched_once(monkeypatch):
-    frame = gas(3000)
+def test_a_pile_of_coincident_points_is_not_searched_through(monkeypatch):
+    frame = gas(20_000)
     frame.positions[100:] = frame.positions[7]
-    sizes, target = [], "dupin_ops.features.geometry.neighbors.find_nearest"
-    monkeypatch.setattr(target, lambda *a: sizes.append(len(a[3])) or find_nearest(*a))
+    rooms, make = set(), Search.of
+    monkeypatch.setattr(Search, "of", lambda k, leaves: rooms.add(leaves) or make(k, leaves))
     found = find_neighbors(frame, Nearest())
-    assert sum(sizes) == 99 + 13
+    # The pile fills 1,244 leaves. A search that took from all of them would have needed more room.
+    assert rooms == {256}
     vectors = frame.box.minimum_image(frame.positions - frame.positions[:101, None])
     expected = np.sort(np.linalg.norm(vectors, axis=2))[:, 12]
     farthest = found.per_particle(np.maximum, found.distances)
-    np.testing.assert_allclose(farthest, np.r_[expected, np.zeros(2899)], atol=1e-5)
+    np.testing.assert_allclose(farthest, np.r_[expected, np.zeros(19_899)], atol=1e-5)
     assert (found.sources != found.targets).all()

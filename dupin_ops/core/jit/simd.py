@@ -5,12 +5,16 @@ cannot turn comparisons into bit masks. LLVM splits these vectors to suit the pr
 operation rounds as the scalar one does, so the results do not depend on the instruction set.
 """
 
+import math
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from dupin_ops.core.frame import Array
 
 LANES = 8
 
@@ -35,13 +39,51 @@ class _VectorModel(models.PrimitiveModel):
 _vector = _VectorType()
 
 
+def aligned(*shape: int) -> Array:
+    """Return zeros that start at a cache line, as a vector that straddles two is slow to store."""
+    size = math.prod(shape)
+    room = np.zeros(size + LANES)
+    start = -room.__array_interface__["data"][0] // room.itemsize % LANES
+    return room[start : start + size].reshape(shape)
+
+
 def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
     first = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(first, [start]), _VECTOR.as_pointer())
 
 
+def _repeated(builder: Any, value: Any) -> Any:
+    vector = ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined)
+    for lane in range(LANES):
+        vector = builder.insert_element(vector, value, _WORD(lane))
+    return vector
+
+
 def _is_flat_doubles(array: Any) -> bool:
     return array.dtype == types.float64 and array.layout == "C"
+
+
+@intrinsic
+def element(_: Any, array: Any, index: Any) -> Any:
+    """Return one value of a contiguous array by its flat index, unchecked."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = context.make_array(array)(context, builder, values[0]).data
+        return builder.load(builder.gep(first, [values[1]]))
+
+    return (array.dtype(array, types.int64), build) if array.layout == "C" else None
+
+
+@intrinsic
+def put(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """Write one value where `element` would read it."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = context.make_array(array)(context, builder, values[0]).data
+        builder.store(values[2], builder.gep(first, [values[1]]))
+        return context.get_dummy_value()
+
+    return (types.none(array, types.int64, array.dtype), build) if array.layout == "C" else None
 
 
 @intrinsic
@@ -66,14 +108,27 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
 
 
 @intrinsic
+def swap_rows(_: Any, table: Any, one: Any, other: Any) -> Any:
+    """Exchange two rows of a contiguous n x 4 array, unchecked."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        first = context.make_array(table)(context, builder, values[0]).data
+        rows = builder.bitcast(first, ir.VectorType(ir.DoubleType(), 4).as_pointer())
+        addresses = [builder.gep(rows, [row]) for row in values[1:]]
+        contents = [builder.load(address, align=8) for address in addresses]
+        for address, content in zip(addresses, reversed(contents), strict=True):
+            builder.store(content, address, align=8)
+        return context.get_dummy_value()
+
+    return (types.none(table, types.uint64, types.uint64), build) if _is_flat_doubles(table) else None
+
+
+@intrinsic
 def repeat(_: Any, number: Any) -> Any:
     """Return the vector that has this number in every lane."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = ir.Constant(_VECTOR, ir.Undefined)
-        for lane in range(LANES):
-            vector = builder.insert_element(vector, values[0], _WORD(lane))
-        return vector
+        return _repeated(builder, values[0])
 
     return _vector(types.float64), build
 
@@ -87,19 +142,31 @@ def maximum(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def minimum(_: Any, a: Any, b: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", *values), *values)
+
+    return _vector(_vector, _vector), build
+
+
+@intrinsic
+def with_bits(_: Any, vector: Any, mask: Any, bits: Any) -> Any:
+    """Return the vector with the bits of `mask` replaced by `bits`, in every lane."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        words = builder.bitcast(values[0], ir.VectorType(_WORD, LANES))
+        kept = builder.and_(words, _repeated(builder, builder.not_(values[1])))
+        return builder.bitcast(builder.or_(kept, _repeated(builder, values[2])), _VECTOR)
+
+    return _vector(_vector, types.int64, types.int64), build
+
+
+@intrinsic
 def lowest_bit(_: Any, mask: Any) -> Any:
     """Return the position of the lowest bit that is set."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.cttz(values[0], ir.IntType(1)(0))
-
-    return types.int64(types.int64), build
-
-
-@intrinsic
-def bit_count(_: Any, mask: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.ctpop(values[0])
 
     return types.int64(types.int64), build
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from dupin_ops.core.frame import Array
 from dupin_ops.core.jit import kernel, unsigned
-from dupin_ops.core.jit.simd import LANES, load, repeat, store
+from dupin_ops.core.jit.simd import LANES, aligned, load, repeat, store
 from dupin_ops.features.geometry.neighbors import Neighbors
 
 _BLOCK = 512
@@ -22,16 +22,22 @@ _BLOCK = 512
 def bond_order(neighbors: Neighbors, degrees: tuple[int, ...], weighted: bool) -> Array:
     """Return q_l for each degree and particle, without forming q_lm.
 
-    By the addition theorem, q_l^2 = sum_jk w_j w_k P_l(u_j . u_k) / (sum_j w_j)^2.
+    By the addition theorem, q_l^2 = sum_jk w_j w_k P_l(cos t_jk) / (sum_j w_j)^2, where t_jk is the
+    angle between two bonds. P_l(cos t) is a short series in cos(n t), whose recurrence is cheaper,
+    and which has only even n if l is even.
     """
-    squares = np.empty((len(neighbors.rows), max(degrees) + 1))
+    step = 1 if any(l % 2 for l in degrees) else 2
+    series = np.zeros((len(degrees), max(degrees) // step + 1))
+    for row, l in enumerate(degrees):
+        for k in range(l + 1):
+            term = math.comb(2 * k, k) * math.comb(2 * (l - k), l - k) / 4**l
+            series[row, abs(l - 2 * k) // step] += term
+    cosines = np.empty((len(neighbors.rows), series.shape[1]))
     widest = int(np.diff(neighbors.offsets).max(initial=0))
     bonds = neighbors.offsets, neighbors.vectors, _weights(neighbors, weighted)
-    l = np.arange(1, max(degrees) + 1)
-    recurrence = np.column_stack([(2 * l - 1) / l, (l - 1) / l])
-    work = np.zeros((5, 2 * widest + LANES)), np.empty((len(l), LANES))
-    _legendre_sums(*bonds, recurrence, squares, *work)
-    return np.sqrt(np.maximum(squares.T[list(degrees)], 0))
+    work = aligned(5, (widest // LANES + 1) * 3 * LANES), aligned(series.shape[1] - 1, LANES)
+    _cosine_means(*bonds, step == 2, cosines, *work)
+    return np.sqrt(np.maximum(series @ cosines.T, 0))
 
 
 def moments(neighbors: Neighbors, l: int, weighted: bool) -> Array:
@@ -91,7 +97,13 @@ def averaged_order(neighbors: Neighbors, q: Array) -> Array:
 
 def frame_mean(neighbors: Neighbors, values: Array) -> Array:
     """Return `neighbor_mean` of values that are, like the result, in the order of the frame."""
-    return neighbors.spread(neighbor_mean(neighbors, values[neighbors.rows]))
+    ordered = values[neighbors.rows]
+    if ordered.ndim > 1 or ordered.dtype != np.float64:
+        return neighbors.spread(neighbor_mean(neighbors, ordered))
+    # With one number a particle, the loop over columns would take most of the time.
+    means = np.full(neighbors.size, np.nan)
+    _frame_means(neighbors.offsets, neighbors.places, neighbors.rows, ordered, means)
+    return means
 
 
 def _weights(neighbors: Neighbors, weighted: bool) -> Array:
@@ -137,17 +149,12 @@ def _directions(vectors: Array, weights: Array, first: int, count: int, out: Arr
 
 
 @kernel(allocates=False)
-def _legendre_sums(
-    offsets: Array,
-    vectors: Array,
-    weights: Array,
-    recurrence: Array,
-    squares: Array,
-    u: Array,
-    sums: Array,
+def _cosine_means(
+    offsets: Array, vectors: Array, weights: Array, even: bool, means: Array, u: Array, sums: Array
 ) -> None:
-    """Sum over each pair of bonds once, by pairing the bonds with themselves shifted in a circle.
+    """Average cos(n t) over pairs of bonds, for n = 0, 1, 2 ... or only the `even` ones.
 
+    Each pair is met once, by pairing the bonds with themselves shifted in a circle.
     The rows of `u` hold the directions and weights twice in succession, and the weights once more
     with zeros after them, so that lanes beyond the last bond add nothing.
     """
@@ -170,17 +177,19 @@ def _legendre_sums(
                 k = j + shift
                 cosine = load(u, j) * load(u, k) + load(u, row + j) * load(u, row + k)
                 cosine = cosine + load(u, 2 * row + j) * load(u, 2 * row + k)
-                older, newer = repeat(0.0), times * load(u, 4 * row + j) * load(u, 3 * row + k)
-                for l in range(len(sums)):
-                    rise, fall = repeat(recurrence[l, 0]), repeat(recurrence[l, 1])
-                    older, newer = newer, rise * cosine * newer - fall * older
-                    store(sums, LANES * l, load(sums, LANES * l) + newer)
-        squares[group, 0] = total / total
-        for l in range(len(sums)):
+                if even:
+                    cosine = (cosine + cosine) * cosine - repeat(1.0)
+                older = times * load(u, 4 * row + j) * load(u, 3 * row + k)
+                newer, twice = older * cosine, cosine + cosine
+                for n in range(len(sums)):
+                    store(sums, LANES * n, load(sums, LANES * n) + newer)
+                    older, newer = newer, twice * newer - older
+        means[group, 0], scale = total / total, 1 / (total * total)
+        for n in range(len(sums)):
             summed = diagonal
             for lane in range(LANES):
-                summed += sums[l, lane]
-            squares[group, l + 1] = summed / (total * total)
+                summed += sums[n, lane]
+            means[group, n + 1] = summed * scale
         if not math.isfinite(total):
             # The next particle multiplies what is left here by zero, which would not clear a NaN.
             for j in range(2 * count):
@@ -297,3 +306,14 @@ def _neighbor_means(offsets: Array, places: Array, values: Array, means: Array) 
         share = 1 / count
         for column in range(width):
             means[group, column] *= share
+
+
+@kernel(allocates=False)
+def _frame_means(offsets: Array, places: Array, rows: Array, values: Array, means: Array) -> None:
+    for group in range(unsigned(len(rows))):
+        total, count = values[group], 1
+        for bond in range(unsigned(offsets[group]), unsigned(offsets[group + unsigned(1)])):
+            value = values[unsigned(places[bond])]
+            if abs(value) < math.inf:
+                total, count = total + value, count + 1
+        means[unsigned(rows[group])] = total * (1 / count)

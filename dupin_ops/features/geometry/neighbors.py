@@ -10,8 +10,9 @@ import numpy as np
 from dupin_ops.core.errors import InputError, SettingsError
 from dupin_ops.core.frame import Array, Frame
 from dupin_ops.core.threads import thread_map
+from dupin_ops.features.geometry.cutoff import Candidates, find_within
+from dupin_ops.features.geometry.nearest import Search, find_nearest
 from dupin_ops.features.geometry.rules import Cutoff, Nearest, NeighborRule, Voronoi
-from dupin_ops.features.geometry.search import Scratch, find_nearest, find_within
 from dupin_ops.features.geometry.tree import LEAF_SIZE, Tree, build_tree
 from dupin_ops.features.geometry.voronoi import Cell, clip_cells
 from dupin_ops.features.selection import select_types
@@ -20,7 +21,7 @@ MAX_NEIGHBORS = 10_000
 """Per particle, on average; a cutoff that gives more is taken for a mistake of units."""
 
 _CHUNK = 128 * LEAF_SIZE
-_FIRST_SCRATCH, _MAX_SCRATCH = 2048, 1 << 24
+_MAX_SCRATCH = 1 << 24
 _OPEN_CELL = 100
 """A cell that reaches this many times the size of the system counts as unbounded."""
 _FIRST_CLIPS = {2: 14, 3: 36}
@@ -99,7 +100,7 @@ def find_neighbors(frame: Frame, rule: NeighborRule, part: Array | None = None) 
     try:
         if isinstance(rule, Nearest):
             k = rule.k or (12 if frame.dimensions == 3 else 6)
-            return _nearest_list(frame, tree, k)
+            return Neighbors(size, tree.rows, *_nearest(tree, k))
         if isinstance(rule, Cutoff):
             within = partial(_within, tree, float(rule.radius))
             return Neighbors(size, tree.rows, *_joined(within, tree))
@@ -174,78 +175,44 @@ def _available(tree: Tree, k: int) -> tuple[int, float]:
     return k, float(periods[periods > 0].min()) * (k / 2 + 1)
 
 
-def _fill_nearest(
-    tree: Tree, first: int, ceiling: float, places: Array, vectors: Array, exact: Array
-) -> None:
-    size = _FIRST_SCRATCH
+def _fill_nearest(tree: Tree, first: int, ceiling: float, places: Array, vectors: Array) -> None:
+    leaves = 256
     while places.size and not find_nearest(
-        tree, first, ceiling, places, vectors, exact, Scratch.of(size)
+        tree, first, ceiling, places, vectors.ravel(), Search.of(places.shape[1], leaves)
     ):
-        size = _doubled(size)
+        leaves = _doubled(leaves)
 
 
 def _exact_nearest(tree: Tree, k: int, points: range) -> tuple[Array, Array]:
     """Return the places of some points' nearest neighbours, and vectors in double precision."""
     k, ceiling = _available(tree, k)
     places, exact = np.empty((len(points), k), np.int32), np.empty((len(points), k, 3))
-    _fill_nearest(tree, points.start, ceiling, places, np.empty_like(exact, np.float32), exact)
+    _fill_nearest(tree, points.start, ceiling, places, exact)
     return places, exact
 
 
-def _nearest(tree: Tree, k: int) -> tuple[Array, Array]:
-    """Return each point's nearest neighbours: N x k places, and N x k x 3 vectors."""
+def _nearest(tree: Tree, k: int) -> tuple[Array, Array, Array]:
+    """Return the offsets, places and vectors of each point's nearest neighbours."""
     k, ceiling = _available(tree, k)
     places = np.empty((len(tree.rows), k), np.int32)
     vectors = np.empty((*places.shape, 3), np.float32)
 
     def fill(points: range) -> None:
         rows = slice(points.start, points.stop)
-        _fill_nearest(tree, points.start, ceiling, places[rows], vectors[rows], np.empty((0, 0, 3)))
+        _fill_nearest(tree, points.start, ceiling, places[rows], vectors[rows])
 
     thread_map(fill, _chunks(tree))
-    return places, vectors
-
-
-def _nearest_list(frame: Frame, tree: Tree, k: int) -> Neighbors:
-    surplus, originals = _surplus_copies(tree, k + 1)
-    if len(surplus):
-        tree = build_tree(frame.positions, np.setdiff1d(tree.rows, surplus), frame.box)
-    rows, (places, vectors) = tree.rows, _nearest(tree, k)
-    if len(surplus):
-        place = np.empty(len(frame), np.int64)
-        place[rows] = np.arange(len(rows))
-        rows = np.concatenate([rows, surplus])
-        places, vectors = (np.concatenate([a, a[place[originals]]]) for a in (places, vectors))
-    offsets = places.shape[1] * np.arange(len(rows) + 1)
-    return Neighbors(len(frame), rows, offsets, places.ravel(), vectors.reshape(-1, 3))
-
-
-def _surplus_copies(tree: Tree, kept: int) -> tuple[Array, Array]:
-    """Return the rows beyond the first `kept` at any one position, and for each the first there.
-
-    A search among coincident points takes quadratic time, and these can share another's result.
-    """
-    bounds, nodes = tree.bounds, tree.nodes
-    suspects = np.flatnonzero(bounds[:, 0] == bounds[:, 3])
-    suspects = suspects[nodes[suspects, 1] - nodes[suspects, 0] >= LEAF_SIZE]
-    if not (len(suspects) and (bounds[suspects, :3] == bounds[suspects, 3:]).all(axis=1).any()):
-        return suspects[:0], suspects[:0]
-    order = np.lexsort(tree.xyz)
-    counted = np.arange(len(order))
-    new = np.r_[True, np.diff(tree.xyz[:, order]).any(axis=0)]
-    firsts = np.maximum.accumulate(counted * new)
-    beyond = counted - firsts >= kept
-    return tree.rows[order[beyond]], tree.rows[order[firsts[beyond]]]
+    return k * np.arange(len(places) + 1), places.ravel(), vectors.reshape(-1, 3)
 
 
 def _within(tree: Tree, radius: float, points: range) -> tuple[Array, ...]:
     cells = 2 * radius * np.sqrt((tree.inverse**2).sum(axis=0))
     if np.prod(np.maximum(cells, 1)) > MAX_NEIGHBORS:
         raise _TooManyError
-    counts, size, room = np.empty(len(points), np.int64), _FIRST_SCRATCH, 16 * len(points)
+    counts, size, room = np.empty(len(points), np.int64), 2048, 16 * len(points)
     while True:
         places, vectors = _room(room)
-        total = find_within(tree, points.start, radius, counts, places, vectors, Scratch.of(size))
+        total = find_within(tree, points.start, radius, counts, places, vectors, Candidates.of(size))
         if 0 <= total <= room:
             return counts, places[:total], vectors[:total]
         if total > MAX_NEIGHBORS * len(points):

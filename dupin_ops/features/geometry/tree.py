@@ -11,10 +11,10 @@ import numpy as np
 
 from dupin_ops.core.frame import Array, Box
 from dupin_ops.core.jit import inner_kernel, kernel, signed, unsigned
-from dupin_ops.core.jit.simd import LANES, load, lowest_bit, maximum, repeat
+from dupin_ops.core.jit.simd import LANES, aligned, load, maximum, minimum, repeat, store, swap_rows
 
 LEAF_SIZE = 2 * LANES
-_MARGIN = 1e-9
+MARGIN = 1e-9
 # Typed, because numba would compile a function anew for each literal argument.
 _A, _B, _C = map(signed, range(3))
 
@@ -29,7 +29,8 @@ class Tree(NamedTuple):
     bounds: Array
     """Nodes x 6: the least and the greatest corner."""
     nodes: Array
-    """Nodes x 3: the first point, one past the last, and the next node outside this one."""
+    """Nodes x 4: the first point, one past the last, the next node outside this one, and the axis
+    along which it is split."""
     lattice: Array
     """The periodic edges as rows; zero along an open side."""
     inverse: Array
@@ -40,8 +41,10 @@ class Tree(NamedTuple):
 
 def build_tree(positions: Array, rows: Array, box: Box | None) -> Tree:
     """Return the tree of `positions[rows]`, of which there must be at least one."""
-    points = np.empty((len(rows), 4))
-    points[:, :3] = positions if len(rows) == len(positions) else positions[rows]
+    points = aligned(len(rows), 4)
+    # A column at a time is several times faster than all three at once.
+    for axis, values in enumerate(positions.T):
+        points[:, axis] = values if len(rows) == len(values) else values[rows]
     points[:, 3] = rows
     lattice, inverse = np.zeros((3, 3)), np.zeros((3, 3))
     if box is not None and any(box.periodic):
@@ -54,46 +57,48 @@ def build_tree(positions: Array, rows: Array, box: Box | None) -> Tree:
     size = 2 * -(-count // LEAF_SIZE) - 1
     tree = Tree(
         # A vector that is loaded from the last leaf may reach beyond its points.
-        np.zeros(3 * count + LEAF_SIZE)[: 3 * count].reshape(3, count),
+        np.zeros(3 * count + LEAF_SIZE + 1)[: 3 * count].reshape(3, count),
         np.empty(count, np.int64),
         np.empty((size, 6)),
-        np.empty((size, 3), np.int64),
+        np.empty((size, 4), np.int64),
         lattice,
         inverse,
         window,
     )
-    _build(tree, points)
+    _build(tree, points, np.empty((4, 4)))
     return tree
 
 
 @kernel(allocates=False)
-def _build(tree: Tree, points: Array) -> None:
+def _build(tree: Tree, points: Array, corners: Array) -> None:
     """Fill the tree from N x 4 `points`: x, y, z and the row."""
     bounds, nodes, inverse = tree.bounds, tree.nodes, tree.inverse
     for i in range(len(points)):
         x, y, z = points[i, 0], points[i, 1], points[i, 2]
-        for edge in range(3):
-            turns = np.floor(x * inverse[0, edge] + y * inverse[1, edge] + z * inverse[2, edge])
-            for axis in range(3):
-                points[i, axis] -= turns * tree.lattice[edge, axis]
+        a = np.floor(x * inverse[0, 0] + y * inverse[1, 0] + z * inverse[2, 0])
+        b = np.floor(x * inverse[0, 1] + y * inverse[1, 1] + z * inverse[2, 1])
+        c = np.floor(x * inverse[0, 2] + y * inverse[1, 2] + z * inverse[2, 2])
+        sx, sy, sz = shift(tree, a, b, c)
+        points[i, 0], points[i, 1], points[i, 2] = x - sx, y - sy, z - sz
 
     nodes[0, 0], nodes[0, 1] = 0, len(points)
     for node in range(len(nodes)):
         first, last = nodes[node, 0], nodes[node, 1]
-        x0 = y0 = z0 = math.inf
-        x1 = y1 = z1 = -math.inf
-        for j in range(unsigned(first), unsigned(last)):
-            x, y, z = points[j, 0], points[j, 1], points[j, 2]
-            x0, y0, z0 = min(x0, x), min(y0, y), min(z0, z)
-            x1, y1, z1 = max(x1, x), max(y1, y), max(z1, z)
-        for column, value in enumerate((x0, y0, z0, x1, y1, z1)):
-            bounds[node, column] = value
+        _bound(points, first, last, corners)
+        for axis in range(3):
+            bounds[node, axis] = min(corners[0, axis], corners[1, axis])
+            bounds[node, axis + 3] = max(corners[2, axis], corners[3, axis])
+        x, y = bounds[node, 3] - bounds[node, 0], bounds[node, 4] - bounds[node, 1]
+        z = bounds[node, 5] - bounds[node, 2]
         leaves = (last - first + LEAF_SIZE - 1) // LEAF_SIZE
         nodes[node, 2] = node + 2 * leaves - 1
+        widest = 0 if x >= max(y, z) else 1 if y >= z else 2
+        nodes[node, 3] = widest
+        # A leaf is split too, so that the points in each of its vectors lie close together.
+        middle = first + (leaves // 2 * LEAF_SIZE or LANES)
+        _partition(points, widest, first, last, middle)
         if leaves > 1:
-            widest = 0 if x1 - x0 >= max(y1 - y0, z1 - z0) else 1 if y1 - y0 >= z1 - z0 else 2
-            middle, right = first + leaves // 2 * LEAF_SIZE, node + leaves // 2 * 2
-            partition(points, widest, first, last, middle)
+            right = node + leaves // 2 * 2
             nodes[node + 1, 0], nodes[node + 1, 1] = first, middle
             nodes[right, 0], nodes[right, 1] = middle, last
 
@@ -104,40 +109,60 @@ def _build(tree: Tree, points: Array) -> None:
 
 
 @inner_kernel
-def partition(table: Array, column: int, first: int, last: int, middle: int) -> None:
-    """Among rows `first:last` of an n x 4 table, move those least in `column` before `middle`."""
-    low, high, key = first, last - 1, unsigned(column)
-    while low < high:
-        a, b, c = table[low, key], table[(low + high) // 2, key], table[high, key]
-        pivot = max(min(a, b), min(max(a, b), c))
-        i, j = low, high
-        while i <= j:
-            while table[unsigned(i), key] < pivot:
-                i += 1
-            while table[unsigned(j), key] > pivot:
-                j -= 1
-            if i <= j:
-                u, v = unsigned(i), unsigned(j)
-                for entry in range(4):
-                    table[u, entry], table[v, entry] = table[v, entry], table[u, entry]
-                i, j = i + 1, j - 1
-        if j < middle:
-            low = i
-        if middle < i:
-            high = j
+def _bound(points: Array, first: int, last: int, corners: Array) -> None:
+    """Put in `corners` the least of the even rows and of the odd rows, and then the greatest."""
+    for column in range(4):
+        corners[0, column] = corners[1, column] = points[last - 1, column]
+    low = high = load(corners, 0)
+    for row in range(first, last - 1, 2):
+        low, high = minimum(low, load(points, 4 * row)), maximum(high, load(points, 4 * row))
+    store(corners, 0, low)
+    store(corners, LANES, high)
 
 
 @inner_kernel
-def _gap(low: float, high: float, other_low: float, other_high: float) -> float:
-    gap = max(max(low - other_high, other_low - high), 0.0)
-    return gap * gap
+def _partition(table: Array, column: int, first: int, last: int, middle: int) -> None:
+    """Among rows `first:last` of an n x 4 table, move those least in `column` before `middle`.
+
+    This is quickselect with Lomuto's partition, which needs no branch on a comparison.
+    """
+    key = unsigned(column)
+    while first < middle < last:
+        quarter = (last - first) // 4
+        a, b = table[first + quarter, key], table[last - 1 - quarter, key]
+        pivot = max(min(a, b), min(max(a, b), table[(first + last) // 2, key]))
+        split = _move_lesser(table, key, first, last, pivot)
+        if split == first:
+            first = _move_lesser(table, key, first, last, np.nextafter(pivot, math.inf))
+        elif split <= middle:
+            first = split
+        else:
+            last = split
 
 
 @inner_kernel
-def _gaps(low: float, high: float, values: Any) -> Any:
+def _move_lesser(table: Array, key: int, first: int, last: int, pivot: float) -> int:
+    """Move the rows whose `key` is below `pivot` to the front, and return where they end."""
+    end = unsigned(first)
+    for i in range(unsigned(first), unsigned(last)):
+        lesser = table[i, key] < pivot
+        swap_rows(table, i, end)
+        end += unsigned(lesser)
+    return signed(end)
+
+
+@inner_kernel
+def gap(low: float, high: float, other_low: float, other_high: float) -> float:
+    """Return the squared distance between two intervals."""
+    apart = max(max(low - other_high, other_low - high), 0.0)
+    return apart * apart
+
+
+@inner_kernel
+def gaps(low: float, high: float, values: Any) -> Any:
     """Return the squared distances of a vector of coordinates from an interval."""
-    gaps = maximum(maximum(repeat(low) - values, values - repeat(high)), repeat(0.0))
-    return gaps * gaps
+    apart = maximum(maximum(repeat(low) - values, values - repeat(high)), repeat(0.0))
+    return apart * apart
 
 
 @inner_kernel
@@ -153,12 +178,14 @@ def _cells(
     a, b, c = tree.inverse[0, edge], tree.inverse[1, edge], tree.inverse[2, edge]
     fraction = a * center[0] + b * center[1] + c * center[2]
     reach = abs(a) * half[0] + abs(b) * half[1] + abs(c) * half[2]
-    reach = min(reach + radius * math.sqrt(a * a + b * b + c * c), most) + _MARGIN
+    reach = min(reach + radius * math.sqrt(a * a + b * b + c * c), most) + MARGIN
     return math.floor(fraction - reach), math.floor(fraction + reach) + 1
 
 
 @inner_kernel
-def _shift(lattice: Array, a: int, b: int, c: int) -> Triple:
+def shift(tree: Tree, a: float, b: float, c: float) -> Triple:
+    """Return the lattice vector to a periodic image."""
+    lattice = tree.lattice
     return (
         a * lattice[0, 0] + b * lattice[1, 0] + c * lattice[2, 0],
         a * lattice[0, 1] + b * lattice[1, 1] + c * lattice[2, 1],
@@ -167,56 +194,27 @@ def _shift(lattice: Array, a: int, b: int, c: int) -> Triple:
 
 
 @inner_kernel
-def gather(tree: Tree, region: Array, radius: float, found: Array, which: Array) -> int:
-    """Collect every image of a point within `radius` of the box `region` (two corners).
+def extent(tree: Tree, first: int, last: int) -> tuple[Triple, Triple]:
+    """Return the least and the greatest corner of the box around some points."""
+    x0 = y0 = z0 = math.inf
+    x1 = y1 = z1 = -math.inf
+    for j in range(unsigned(first), unsigned(last)):
+        x, y, z = tree.xyz[0, j], tree.xyz[1, j], tree.xyz[2, j]
+        x0, y0, z0 = min(x0, x), min(y0, y), min(z0, z)
+        x1, y1, z1 = max(x1, x), max(y1, y), max(z1, z)
+    return (x0, y0, z0), (x1, y1, z1)
 
-    Coordinates go to the columns of `found`, and places in the tree to `which`. Return how many
-    there are, or -1 if they do not fit.
-    """
-    xyz, bounds, nodes = tree.xyz, tree.bounds, tree.nodes
-    x, y, z = (region[0] + region[3]) / 2, (region[1] + region[4]) / 2, (region[2] + region[5]) / 2
-    half = region[3] - x, region[4] - y, region[5] - z
-    a0, a1 = _cells(tree, _A, (x, y, z), half, radius, math.inf)
-    b0, b1 = _cells(tree, _B, (x, y, z), half, radius, math.inf)
-    c0, c1 = _cells(tree, _C, (x, y, z), half, radius, math.inf)
-    count, stride = 0, xyz.shape[1]
-    limit = radius * radius * (1 + _MARGIN)
-    for a in range(a0, a1):
-        for b in range(b0, b1):
-            for c in range(c0, c1):
-                sx, sy, sz = _shift(tree.lattice, a, b, c)
-                x0, y0, z0 = region[0] - sx, region[1] - sy, region[2] - sz
-                x1, y1, z1 = region[3] - sx, region[4] - sy, region[5] - sz
-                node = 0
-                while node < len(nodes):
-                    n = unsigned(node)
-                    gap = _gap(x0, x1, bounds[n, 0], bounds[n, 3])
-                    gap += _gap(y0, y1, bounds[n, 1], bounds[n, 4])
-                    gap += _gap(z0, z1, bounds[n, 2], bounds[n, 5])
-                    if gap > limit:
-                        node = nodes[n, 2]
-                        continue
-                    node += 1
-                    if nodes[n, 2] > node:
-                        continue
-                    if count + LEAF_SIZE > len(which):
-                        return -1
-                    first = nodes[n, 0]
-                    near = 0
-                    for lane in range(0, LEAF_SIZE, LANES):
-                        gaps = _gaps(x0, x1, load(xyz, first + lane))
-                        gaps = gaps + _gaps(y0, y1, load(xyz, stride + first + lane))
-                        gaps = gaps + _gaps(z0, z1, load(xyz, 2 * stride + first + lane))
-                        near |= (gaps <= repeat(limit)) << lane
-                    near &= (1 << (nodes[n, 1] - first)) - 1
-                    while near:
-                        j, slot = unsigned(first + lowest_bit(near)), unsigned(count)
-                        found[0, slot] = xyz[0, j] + sx
-                        found[1, slot] = xyz[1, j] + sy
-                        found[2, slot] = xyz[2, j] + sz
-                        which[slot] = j
-                        near, count = near & (near - 1), count + 1
-    return count
+
+@inner_kernel
+def images(tree: Tree, low: Triple, high: Triple, radius: float) -> tuple[tuple[int, int], ...]:
+    """Return, for each edge, the range of periodic cells that come within `radius` of a box."""
+    center = (low[0] + high[0]) / 2, (low[1] + high[1]) / 2, (low[2] + high[2]) / 2
+    half = high[0] - center[0], high[1] - center[1], high[2] - center[2]
+    return (
+        _cells(tree, _A, center, half, radius, math.inf),
+        _cells(tree, _B, center, half, radius, math.inf),
+        _cells(tree, _C, center, half, radius, math.inf),
+    )
 
 
 @inner_kernel
@@ -236,7 +234,7 @@ def closest(
     for a in range(a0, a1):
         for b in range(b0, b1):
             for c in range(c0, c1):
-                sx, sy, sz = _shift(tree.lattice, a, b, c)
+                sx, sy, sz = shift(tree, a, b, c)
                 qx, qy, qz = x - sx, y - sy, z - sz
                 stack[0], depth = 0, 1
                 while depth:
@@ -263,7 +261,7 @@ def closest(
 def _distance(bounds: Array, node: int, x: float, y: float, z: float) -> float:
     """Return the squared distance from a point to a node's box."""
     return (
-        _gap(x, x, bounds[node, 0], bounds[node, 3])
-        + _gap(y, y, bounds[node, 1], bounds[node, 4])
-        + _gap(z, z, bounds[node, 2], bounds[node, 5])
+        gap(x, x, bounds[node, 0], bounds[node, 3])
+        + gap(y, y, bounds[node, 1], bounds[node, 4])
+        + gap(z, z, bounds[node, 2], bounds[node, 5])
     )

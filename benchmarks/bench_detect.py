@@ -29,7 +29,9 @@ def seconds(path: Path, code: Path) -> float:
 def small_run(path: Path, release: Path) -> Row:
     write_crystal(path, 5, range(250), melt=100)
     same = starts(detect(path, ROOT)) == starts(detect(path, release)) == [100]
-    ours, theirs = alternating_medians(*(partial(seconds, path, code) for code in (ROOT, release)))
+    ours, theirs = alternating_medians(
+        *(partial(seconds, path, code) for code in (ROOT, release)), repeats=15
+    )
     return Row(
         "`detect`, 500 particles x 250 frames",
         f"{ours:.1f} s, {ours / theirs:.2f} of its time",

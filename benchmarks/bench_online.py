@@ -1,4 +1,4 @@
-"""The online detector: its time per frame, its false alarms and its delays."""
+"""The online detector: its time per frame, and its alarms in the sample data."""
 
 import json
 import time
@@ -74,25 +74,15 @@ def calibrated_update() -> Row:
     )
 
 
-def false_alarms(name: str, values: Array, most_per_thousand: float | None = None) -> Row:
+def false_alarms(name: str, values: Array) -> Row:
     count = len(alarms(values))
     return Row(
         f"False alarms: {name}",
         f"{count} in {len(values):,} frames",
         f"kneedle: {len(alarms(values, 'kneedle'))}",
-        f"{most_per_thousand} per 1,000" if most_per_thousand else "",
-        1000 * count <= most_per_thousand * len(values) if most_per_thousand else None,
+        "1 per 1,000",
+        1000 * count <= len(values),
     )
-
-
-def simulated_false_alarms() -> Iterator[Row]:
-    rng, shape = np.random.default_rng(0), (4200, 20)
-    slow = autoregressive(0.9, rng.normal(size=shape))
-    yield false_alarms("white noise", rng.normal(size=slow.shape))
-    yield false_alarms("AR(1), phi 0.9", slow)
-    yield false_alarms("the same, log-normal", np.exp(0.7 * slow))
-    yield false_alarms("the same, rounded to counts", np.floor(np.maximum(slow, 0)))
-    yield false_alarms("the same, t(3) innovations", autoregressive(0.9, rng.standard_t(3, shape)))
 
 
 def delays(cases: Path) -> Iterator[Row]:
@@ -117,12 +107,9 @@ def run() -> Iterator[Row]:
     with cores(1):
         timed = [kneedle_update(), calibrated_update()]
     yield from timed
-    yield from simulated_false_alarms()
     if not DATA.is_dir():
         yield Row("Real runs", "skipped: the sample data in ../shared/data is absent")
         return
     for path in sorted((DATA / "equilibrium").glob("*.csv")):
-        yield false_alarms(
-            f"equilibrium liquid, {path.stem}", as_signal(pd.read_csv(path)).values, 1
-        )
+        yield false_alarms(f"equilibrium liquid, {path.stem}", as_signal(pd.read_csv(path)).values)
     yield from delays(DATA / "cases.json")

@@ -37,6 +37,7 @@ _project(_clone(real, study, 10_000), "run", "-o", "summarize")
 def run() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as scratch, cores(1):
         yield from _scale(Path(scratch))
+        yield from _growth(Path(scratch))
         yield from _sizing(Path(scratch))
 
 
@@ -84,33 +85,50 @@ def _scale(scratch: Path) -> Iterator[Row]:
         yield Row(f"{work}, 10,000 jobs", result, peer, f"at most {share}", now <= share * then)
 
 
-def _sizing(scratch: Path) -> Iterator[Row]:
-    """Measure the default pipeline. Differences between two lengths leave out the start-up."""
-    particles, frames = 32_000, (10, 330)
-    path = write_crystal(scratch / "long.gsd", 20, range(frames[0]))
-    study = _study(scratch / "sizing", [path])
-    short = _project(study, "run", "-o", "generate", "reduce")
-    write_crystal(path, 20, range(*frames))
-    shutil.rmtree(study / "workspace")
-    whole = _project(_study(study, [path]), "run", "-o", "generate", "reduce")
-    each = (whole.seconds - short.seconds) / (particles * (frames[1] - frames[0]))
-    yield Row("`generate` and `reduce`, per particle and frame", f"{1e6 * each:.1f} µs")
-
-    (job,) = (study / "workspace").iterdir()
-    size = (job / "features.h5").stat().st_size / (particles * frames[1])
-    yield Row(
-        "features.h5, per particle and frame", f"{size:.1f} bytes", "", "32", round(size) <= 32
+def _growth(scratch: Path) -> Iterator[Row]:
+    """Measure the default pipeline on a large run, and again once the run has grown by 3 %."""
+    particles, frames, added = 32_000, 330, 10
+    original, path = (
+        write_crystal(scratch / "original.gsd", 20, range(frames)),
+        scratch / "long.gsd",
     )
-    write_crystal(path, 20, range(frames[1], frames[1] + frames[0]))
-    grown = _project(study, "run", "-o", "generate", "reduce")
+    study = scratch / "growing"
+
+    def whole() -> float:
+        shutil.rmtree(study, ignore_errors=True)
+        shutil.copyfile(original, path)
+        return _project(_study(study, [path]), "run", "-o", "generate", "reduce").seconds
+
+    def grown() -> float:
+        write_crystal(path, 20, range(frames, frames + added))
+        return _project(study, "run", "-o", "generate", "reduce").seconds
+
+    first, again = alternating_medians(whole, grown)
+    each = f"{1e6 * first / (particles * frames):.1f} µs"
+    yield Row("`generate` and `reduce` as a whole process, per particle and frame", each)
     yield Row(
-        f"{frames[0]} frames more after {frames[1]}, {particles:,} particles",
-        f"{grown.seconds:.1f} s, {grown.seconds / whole.seconds:.0%} of the whole",
-        f"{short.seconds:.1f} s for the first {frames[0]}, {whole.seconds:.1f} s for {frames[1]}",
+        f"{added} frames more after {frames}, {particles:,} particles",
+        f"{again:.1f} s, {again / first:.1%} of the whole",
+        f"the first {frames}: {first:.1f} s",
         "at most 15%",
-        grown.seconds <= 0.15 * whole.seconds,
+        again <= 0.15 * first,
     )
 
+    mixture = _study(
+        scratch / "mixture", [write_crystal(scratch / "3.gsd", 20, range(40), species=3)]
+    )
+    _project(mixture, "run", "-o", "generate")
+    for name, folder, count, most in (
+        ("one species", study, frames + added, 32),
+        ("three species", mixture, 40, 64),
+    ):
+        (stored,) = folder.glob("workspace/*/features.h5")
+        size = stored.stat().st_size / (particles * count)
+        work = f"features.h5, per particle and frame, {name}"
+        yield Row(work, f"{size:.1f} bytes", "", f"at most {most}", round(size) <= most)
+
+
+def _sizing(scratch: Path) -> Iterator[Row]:
     small = _study(scratch / "small", [scratch / "70.gsd"])
     chain = _project(small, "run", "-o", "analyze")
     files = [file for file in (small / "workspace").rglob("*") if file.is_file()]

@@ -1,5 +1,6 @@
 """Running commands with this checkout's code or with the latest release's, to compare them."""
 
+import compileall
 import io
 import os
 import subprocess
@@ -23,6 +24,9 @@ def release_folder() -> Path:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(unfinished, filter="data")
         unfinished.rename(folder)
+    # Python may be set not to write bytecode, and an installed package has it.
+    for code in (folder, ROOT):
+        compileall.compile_dir(code / "dupin_ops", quiet=1)
     return folder
 
 

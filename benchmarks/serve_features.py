@@ -68,6 +68,9 @@ def by_mdapy(pipeline: str, first: Frame) -> Work:
 def prepared(program: str, pipeline: str, path: str) -> tuple[Work, int]:
     source: Any = open_source([Path(path)], Study().input)
     first = next(source.frames())
+    # A file's few decimals can make a twelfth and a thirteenth neighbour tie, and either is right.
+    noise = np.random.default_rng(1).normal(0, 1e-6, first.positions.shape)
+    first = replace(first, positions=(first.positions + noise).astype(first.positions.dtype))
     return (by_mdapy if program == "mdapy" else by_dupin_ops)(pipeline, first), len(first)
 
 

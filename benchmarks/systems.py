@@ -48,7 +48,9 @@ def write_frame(path: Path, frame: Frame, minority: float = 0.0) -> Path:
     return path
 
 
-def write_crystal(path: Path, cells: int, frames: Iterable[int], melt: int = 10**9) -> Path:
+def write_crystal(
+    path: Path, cells: int, frames: Iterable[int], melt: int = 10**9, species: int = 1
+) -> Path:
     """Append frames of a warm fcc crystal that loses its order at frame `melt`."""
     sites = (np.indices((cells,) * 3).reshape(3, -1).T[:, None] + _FCC).reshape(-1, 3)
     with gsd.hoomd.open(path, "a") as file:
@@ -58,6 +60,9 @@ def write_crystal(path: Path, cells: int, frames: Iterable[int], melt: int = 10*
             frame.configuration.step = 1000 * index
             frame.configuration.box = [cells, cells, cells, 0, 0, 0]
             frame.particles.N = len(sites)
+            if species > 1:
+                frame.particles.types = list("ABCD"[:species])
+                frame.particles.typeid = np.random.default_rng(0).integers(species, size=len(sites))
             moved = sites + noise * (0.15 if index >= melt else 0.05)
             frame.particles.position = moved % cells - cells / 2
             file.append(frame)

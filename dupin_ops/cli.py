@@ -1,6 +1,8 @@
 """The `dupin-ops` command. It parses and dispatches; each command imports what it needs."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -18,6 +20,8 @@ from dupin_ops.study.schema import Study
 def main(arguments: Sequence[str] | None = None) -> int:
     limit_libraries()
     escape_unprintable()
+    # At exit, Python would else search all that was imported for reference cycles.
+    atexit.register(gc.freeze)
     args = _parser().parse_args(arguments)
     try:
         if "study" in args:

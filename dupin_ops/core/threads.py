@@ -66,6 +66,8 @@ def limit_freud() -> None:
 def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """Apply `function`, which should release the GIL, to `items` on the allotted threads."""
     items = list(items)
+    if len(items) == 1:
+        return [function(items[0])]
     return list(thread_stream(function, items, most=len(items), ahead=len(items)))
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dupin_ops.core.allocator import keeping_freed_memory
 from dupin_ops.core.gaps import fill_gaps
 from dupin_ops.core.result import Detection, Event
 from dupin_ops.core.signal import Signal
@@ -96,6 +97,7 @@ def no_event(signal: Signal, method: Method) -> Detection:
     )
 
 
+@keeping_freed_memory()
 def _detect(whole: Signal, method: Method, candidates: Signal | None) -> Detection:
     settings = method.settings
     check_signal(whole)

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -34,3 +34,13 @@ def aggregate(rows: Iterable[Row], *, step_name: str = "step") -> Signal:
     return Signal(
         values, tuple(columns), np.array(frames), np.array(steps), step_name, particles, sources
     )
+
+
+def rows_of(signal: Signal) -> Iterator[Row]:
+    """Yield rows from which `aggregate` makes this signal again."""
+    assert signal.particles is not None
+    sources = dict(signal.sources)
+    axes = signal.frames.tolist(), signal.steps.tolist()
+    for index, step, *cells in zip(*axes, signal.values, signal.particles, strict=True):
+        values, particles = (dict(zip(signal.names, row.tolist(), strict=True)) for row in cells)
+        yield Row(index, step, values, particles, sources)

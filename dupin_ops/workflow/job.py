@@ -43,7 +43,7 @@ class Source(Stored, kw_only=True):
     absolute: list[str]
 
 
-def read_source(folder: Path, root: Path) -> list[Path] | None:
+def read_source(folder: Path | str, root: Path) -> list[Path] | None:
     """Return the files that init.py gave to the job in `folder`, if it gave it any."""
     try:
         source = read_json(f"{folder}/{PRIVATE}/source.json", Source)
@@ -66,14 +66,19 @@ def write_source(folder: Path, root: Path, paths: Sequence[Path]) -> None:
 class JobFolder:
     """A job's folder at one moment. Each thing is read when first needed, and then cached."""
 
-    def __init__(self, plan: Plan, path: Path) -> None:
+    def __init__(self, plan: Plan, path: Path | str) -> None:
         self.plan = plan
-        self.path = path
-        self.id = path.name
+        self.location = str(path)
+        """The path as text, since making a `Path` for each job would slow `status` down."""
+        self.id = self.location.rpartition(os.sep)[2]
+
+    @cached_property
+    def path(self) -> Path:
+        return Path(self.location)
 
     @cached_property
     def ledger(self) -> Ledger:
-        return read_ledger(self.path)
+        return read_ledger(self.location)
 
     @cached_property
     def statepoint(self) -> dict[str, Any]:
@@ -106,7 +111,7 @@ class JobFolder:
     def given(self) -> list[Path] | None:
         """The user's files, none while they are still to come; None for a job to simulate."""
         study = self.plan.study
-        if (source := read_source(self.path, self.plan.root)) is not None:
+        if (source := read_source(self.location, self.plan.root)) is not None:
             return source
         if study.workflow.file is not None:
             return self._matches(study.workflow.file)

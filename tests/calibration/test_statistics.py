@@ -25,7 +25,8 @@ def test_the_spectra_are_those_of_noise_with_a_variance_of_1():
 def test_the_grid_agrees_with_the_transform_of_each_curve():
     grid, weights = basis_of(37).grid, np.random.default_rng(0).random((36, 2))
     curves = Curves(dct(grid.shapes.curves(37), norm="ortho")[:, 1:])
-    assert grid.products(weights) == pytest.approx(curves.products(weights), abs=1e-9)
+    expected = curves.products(weights).values()
+    assert grid.products(weights).values() == pytest.approx(expected, abs=1e-9)
     assert grid.squares(weights) == pytest.approx(curves.squares(weights), abs=1e-9)
 
 

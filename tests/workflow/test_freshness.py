@@ -155,6 +155,55 @@ def test_a_large_file_of_features_is_extended_to_the_same_content(quick, monkeyp
     np.testing.assert_equal(content(grown), content(whole))
 
 
+@pytest.fixture
+def large(quick, monkeypatch):
+    """A reduced run of 25 frames that has grown to 40, with a reducer that logs its calls."""
+    monkeypatch.setattr("dupin_ops.workflow.storage.feature_file._LEAST_BYTES_TO_EXTEND", 0)
+    study = quick("grown")
+    study.edit('"max"]', '"max", "mine:spread"]')
+    study.append(
+        "def spread(values):\n"
+        "    with open(os.path.join(os.path.dirname(__file__), 'reductions'), 'a') as log:\n"
+        "        log.write('.')\n"
+        "    return values.std()",
+        "mine.py",
+    )
+    study.a = study.add("a.gsd", frames=range(25))
+    study("run", "-o", "generate", "reduce")
+    study.write_run(study.a, range(25, 40), mode="a")
+    return study
+
+
+def reductions_to_catch_up(study):
+    """Return how many frames are reduced, having checked that reducing all gives the same file."""
+    log, result = study.root / "reductions", study.job("a.gsd") / "signal.h5"
+    log.unlink()
+    assert study("run", "-o", "generate", "reduce").code == 0
+    count, content = len(log.read_text()), result.read_bytes()
+    assert study("exec", "reduce").code == 0
+    assert len(log.read_text()) == count + 40
+    assert result.read_bytes() == content
+    return count
+
+
+def test_a_large_run_that_grew_reduces_only_its_new_frames(large):
+    assert reductions_to_catch_up(large) == 15
+
+
+@pytest.mark.parametrize("change", ["reducers", "frames", "signal", "features"])
+def test_reduced_rows_are_not_kept_if_they_may_be_wrong(large, change):
+    if change == "reducers":
+        large.edit('"mean", ', '"min", ')
+    elif change == "frames":
+        large.write_run(large.a, range(40), change=24)
+    elif change == "signal":
+        with h5py.File(large.job("a.gsd") / "signal.h5", "r+") as file:
+            file["rows/values"][0] = 0
+    else:
+        large("exec", "generate", on_frame="frame.positions[:] += 1")
+    assert reductions_to_catch_up(large) == 40
+
+
 def test_a_longer_replacement_is_redone_from_where_it_differs(finished):
     finished.write_run(finished.a, range(50), change=33)
     finished("run")

@@ -33,6 +33,8 @@ def install(dispatcher: Any) -> None:
     for owner, name in ((cache, "_py_func"), (cache, "cache_path"), (rtsys, "initialize")):
         getattr(owner, name)
     dispatcher.compile, dispatcher._cache = _releasing(dispatcher.compile), cache
+    # This hook finds and imports other packages' extensions of numba, which no kernel here uses.
+    dispatcher._compilation_chain_init_hook = lambda: None
 
 
 class _SharedCache(FunctionCache):

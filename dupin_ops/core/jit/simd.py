@@ -120,7 +120,9 @@ def swap_rows(_: Any, table: Any, one: Any, other: Any) -> Any:
             builder.store(content, address, align=8)
         return context.get_dummy_value()
 
-    return (types.none(table, types.uint64, types.uint64), build) if _is_flat_doubles(table) else None
+    return (
+        (types.none(table, types.uint64, types.uint64), build) if _is_flat_doubles(table) else None
+    )
 
 
 @intrinsic

@@ -4,12 +4,12 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dupin_ops.core.frame import Array
 from dupin_ops.core.signal import Signal
 from dupin_ops.detection.calibration.oscillation import oscillations
 from dupin_ops.detection.calibration.regression import bend
+from dupin_ops.detection.calibration.running import running_greatest, running_median
 from dupin_ops.detection.segmentation.costs import varies
 
 SPREAD_SHARE = 0.2
@@ -105,15 +105,6 @@ def _unit_range(values: Array) -> Array:
     return values / np.where(span > 1e-14, span, np.inf)
 
 
-def running_median(values: Array, span: int) -> Array:
-    """Return the median of `span` rows about each row. Each end follows the slope next to it."""
-    half = span // 2
-    middle = np.sort(sliding_window_view(values, span, axis=0), axis=-1)[..., half]
-    reach = np.arange(1, half + 1).reshape(-1, *[1] * (values.ndim - 1))
-    first, last = (np.median(np.diff(end, axis=0), axis=0) for end in (middle[:6], middle[-6:]))
-    return np.concatenate([middle[0] - first * reach[::-1], middle, middle[-1] + last * reach])
-
-
 def _fill_gaps(column: Array) -> None:
     """Fill the gaps in place, with the level around them plus noise from the other rows."""
     known, rows = np.isfinite(column), np.arange(len(column))
@@ -151,9 +142,9 @@ def _without_spikes(values: Array, span: int = 16) -> tuple[Array, Array]:
     """Pull in excursions of one or two rows. Also return how far each row may lie from the rest."""
     sizes = np.abs(np.diff(values, axis=0))
     span = min(span, len(sizes))
-    windows = np.sort(sliding_window_view(sizes, span, axis=0), axis=-1)
+    quartiles = running_greatest(sizes, span, span + 1 - span * 3 // 4)
     # The upper quartile of the differences of normal noise is 1.63 standard deviations.
-    scale = np.pad(windows[..., span * 3 // 4 - 1] / 1.63, [(span, span), (0, 0)], mode="edge")
+    scale = np.pad(quartiles / 1.63, [(span, span), (0, 0)], mode="edge")
     noisier_side = np.maximum(scale[: len(values)], scale[-len(values) :])
     bound = _SPIKE * np.maximum(noisier_side, np.median(scale, axis=0))
     middle = running_median(values, 5)

@@ -21,18 +21,21 @@ def oscillations(values: Array) -> Array:
     result = np.zeros_like(values)
     if rows < 2 * len(_NEIGHBOURS):
         return result
+    size = _fast_length(_PADDING * rows)
+    lowest = round(_FEWEST_CYCLES * size / rows)
+    neighbours = np.rint(_NEIGHBOURS[:, None] * size / rows).astype(int)
     for _ in range(_MOST_LINES):
         differences = np.diff(values[:, columns] - result[:, columns], axis=0)
         differences -= np.median(differences, axis=0)
         bound = 3 * np.quantile(np.abs(differences), 0.75, axis=0)
         clipped = np.clip(differences, -bound, bound)
         clipped -= clipped.mean(axis=0)
-        power = np.abs(np.fft.rfft(clipped, _PADDING * rows, axis=0)) ** 2
+        power = np.abs(np.fft.rfft(np.ascontiguousarray(clipped.T, "f4"), size)).T ** 2
         # Differences favour high frequencies. This takes back half of that.
-        lowest = _FEWEST_CYCLES * _PADDING
-        peaks = lowest + (power[lowest:] / np.arange(lowest, len(power))[:, None]).argmax(axis=0)
+        tilted = power[lowest:] / np.arange(lowest, len(power), dtype="f4")[:, None]
+        peaks = lowest + tilted.argmax(axis=0)
         line = _at(power, peaks[None])[0]
-        floor = np.median(_at(power, peaks + _PADDING * _NEIGHBOURS[:, None]), axis=0)
+        floor = np.median(_at(power, peaks + neighbours), axis=0)
         # Regular switches have a line too. But their differences are spikes, whose harmonics are
         # as strong as the line, and a sinusoid fits the rows between them worse than nothing does.
         smooth = _at(power, np.outer([3, 5], peaks)).mean(axis=0) < line / 4
@@ -40,7 +43,7 @@ def oscillations(values: Array) -> Array:
         smooth |= peaks > len(power) * 2 / 7
         found = []
         for j in np.flatnonzero((line > _PROMINENCE * floor) & smooth & (bound > 1e-9)):
-            wave = _sinusoid(clipped[:, j], 2 * np.pi * peaks[j] / (_PADDING * rows))
+            wave = _sinusoid(clipped[:, j], 2 * np.pi * peaks[j] / size)
             rest = differences[:, j] - wave
             if np.abs(rest - np.median(rest)).sum() < np.abs(differences[:, j]).sum():
                 result[1:, columns[j]] += np.cumsum(wave)
@@ -49,6 +52,12 @@ def oscillations(values: Array) -> Array:
             break
         columns = np.array(found)
     return result
+
+
+def _fast_length(least: int) -> int:
+    """Return an even length with no prime factor above 5. Others take the FFT several times longer."""
+    odd = (3**i * 5**j for i in range(5) for j in range(4))
+    return min(factor << max(((least - 1) // factor).bit_length(), 1) for factor in odd)
 
 
 def _at(power: Array, indices: Array) -> Array:

@@ -10,7 +10,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from dupin_ops.core.frame import Array
-from dupin_ops.detection.calibration.shapes import Curves, Grid
+from dupin_ops.core.jit import kernel, unsigned
+from dupin_ops.detection.calibration.shapes import Curves, Grid, Products
 from dupin_ops.detection.noise import innovations, noise_grid, tail_gain
 
 MOST_ROWS = 300
@@ -266,15 +267,40 @@ class Fit:
         window, basis = self.window, self.window.basis
         rest = self._without_baseline(window.spectrum)
         weighted = rest * basis.precision[self.model].T
-        squares = (rest * weighted).sum(axis=0)
-        models, which = np.unique(self.model, return_inverse=True)
-        information = shapes.squares(basis.precision[models].T)[:, which]
-        columns, terms = np.nonzero(basis.members[self.baseline])
-        pairs, pair = np.unique([self.model[columns], terms], axis=1, return_inverse=True)
-        used = np.zeros((pairs.shape[1], len(squares)))
-        used[pair.ravel(), columns] = 1
-        information -= shapes.products(basis.terms[tuple(pairs)].T) ** 2 @ used
-        information = np.maximum(information, 1e-9)
-        left = np.maximum(1 - shapes.products(weighted) ** 2 / (information * squares), 1e-12)
-        left, information, freedom = left.astype("f4"), information.astype("f4"), window.rows - 1
-        return -freedom / 2 * np.log(left) - _size_penalty(information, freedom * (1 / left - 1))
+        weighted /= np.sqrt((rest * weighted).sum(axis=0))
+        # Many columns have the same noise model and baseline, and so the same information.
+        baselines, terms = basis.members.shape
+        kinds, kind = np.unique(self.model * baselines + self.baseline, return_inverse=True)
+        models, model = np.unique(kinds // baselines, return_inverse=True)
+        information = shapes.squares(basis.precision[models].T)[:, model]
+        holders, held = np.nonzero(basis.members[kinds % baselines])
+        pairs, pair = np.unique(kinds[holders] // baselines * terms + held, return_inverse=True)
+        used = np.zeros((len(pairs), len(kinds)))
+        used[pair, holders] = 1
+        overlaps = shapes.products(basis.terms[pairs // terms, pairs % terms].T).values()
+        information = np.maximum(information - overlaps**2 @ used, 1e-9, order="C")
+
+        freedom = window.rows - 1
+        left, occam = logs = np.empty((2, len(information), len(kind)), "f4")
+        _fit_shapes(shapes.products(weighted), information, kind, freedom, left, occam)
+        np.log(logs, out=logs)
+        return -(freedom * left + occam) / 2
+
+
+@kernel(allocates=False)
+def _fit_shapes(
+    products: Products, information: Array, kind: Array, freedom: int, left: Array, occam: Array
+) -> None:
+    """Fill in the share of each column's squares that a shape leaves, and the argument of the
+    logarithm in `_size_penalty`. `information` has a column for each `kind` of fit."""
+    table = products.table
+    for shape in range(unsigned(len(left))):
+        first, second = unsigned(products.first[shape]), unsigned(products.second[shape])
+        scale = products.scale[shape, 0]
+        for column in range(unsigned(len(kind))):
+            product = (table[first, column] - table[second, column]) * scale
+            known = information[shape, unsigned(kind[column])]
+            share = np.float32(max(1 - product * product / known, 1e-12))
+            left[shape, column] = share
+            t_squared = np.float32(freedom) * (np.float32(1) / share - np.float32(1))
+            occam[shape, column] = 2 + _SIZE**2 * known + t_squared

@@ -82,6 +82,18 @@ def _ramp(time: Array, start: Array, end: Array, block: int) -> Array:
     return np.clip((time - (start + end - 1) / 2) / np.maximum(end - start + 1, block) + 0.5, 0, 1)
 
 
+class Products(NamedTuple):
+    """Shapes x columns, where each shape's row is a scaled difference of two rows of a table."""
+
+    table: Array
+    first: Array
+    second: Array
+    scale: Array
+
+    def values(self) -> Array:
+        return (self.table[self.first] - self.table[self.second]) * self.scale
+
+
 class Grid:
     """Shapes of every start and duration, spaced more widely the longer they are.
 
@@ -114,13 +126,15 @@ class Grid:
         lengths = np.where(kinds == KINK, np.minimum(start, rows - start), end - start + 1)
         self._scale = 1 / np.where(self._is_excursion, 1, lengths)[:, None]
 
-    def products(self, spectra: Array) -> Array:
-        """Return shapes x columns: their scalar products with the columns of these transforms."""
-        series = np.pad(self._cosines.T @ spectra, [(0, 1), (0, 0)])
-        steps = np.cumsum(series[::-1], axis=0)
-        table = np.vstack([np.cumsum(steps, axis=0)[::-1], steps[::-1]])
+    def products(self, spectra: Array) -> Products:
+        """Return the shapes' scalar products with the columns of these transforms."""
+        table = np.zeros((2, self.rows + 1, spectra.shape[1]))
+        hinges, steps = table[:, ::-1]
+        np.cumsum((self._cosines.T @ spectra)[::-1], axis=0, out=steps[1:])
+        np.cumsum(steps, axis=0, out=hinges)
         offset = self._is_excursion * len(steps)
-        return (table[self._first + offset] - table[self._second + offset]) * self._scale
+        ends = self._first + offset, self._second + offset
+        return Products(table.reshape(2 * len(steps), -1), *ends, self._scale)
 
     def squares(self, weights: Array) -> Array:
         """Return shapes x columns: their squared transforms, summed with each column of weights.
@@ -143,8 +157,10 @@ class Curves(NamedTuple):
 
     spectra: Array
 
-    def products(self, spectra: Array) -> Array:
-        return self.spectra @ spectra
+    def products(self, spectra: Array) -> Products:
+        table = np.vstack([np.zeros(spectra.shape[1]), self.spectra @ spectra])
+        rows = np.arange(1, len(table))
+        return Products(table, rows, 0 * rows, np.ones((len(rows), 1)))
 
     def squares(self, weights: Array) -> Array:
         return self.spectra**2 @ weights

@@ -11,9 +11,10 @@ import numpy as np
 
 from dupin_ops.core.frame import Array
 from dupin_ops.core.jit import kernel
-from dupin_ops.detection.calibration.columns import Columns, running_median
+from dupin_ops.detection.calibration.columns import Columns
 from dupin_ops.detection.calibration.evidence import MOST_FEATURES
 from dupin_ops.detection.calibration.regression import MOST_ROWS, Window
+from dupin_ops.detection.calibration.running import running_median
 from dupin_ops.detection.calibration.shapes import RAMP, STEP, Change
 from dupin_ops.detection.settings import MIN_SEGMENT
 

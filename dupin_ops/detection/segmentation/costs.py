@@ -6,12 +6,12 @@ A segment is the rows [start, end). `edges` lists the rows at which one may star
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import copysign
 
 import numpy as np
 
 from dupin_ops.core.frame import Array
 from dupin_ops.core.jit import kernel
+from dupin_ops.detection.segmentation.lower_bounds import add_lower_bounds, in_lanes
 
 _VECTORISED = {"reassoc", "contract", "nsz"}
 
@@ -57,6 +57,10 @@ class SegmentCosts:
     def _order(self) -> Array:
         return np.argsort(self.series, axis=1)
 
+    @cached_property
+    def _in_lanes(self) -> Array:
+        return in_lanes(self.series)
+
     def fill(self, edges: Array, ends: Array, columns: Array) -> None:
         """Add to `columns[c, i]` the cost from `edges[i]` to `edges[ends[c]]`, for i < ends[c]."""
         if self.name == "mean-shift":
@@ -64,7 +68,7 @@ class SegmentCosts:
         elif self.norm == "l2":
             _squared_columns(self.series, self.name == "biased", edges, ends, columns)
         elif self.bounded:
-            _bound_columns(self.series, edges, ends, columns)
+            add_lower_bounds(self._in_lanes, edges, ends, columns)
         else:
             _chord_columns(self.series, edges, ends, columns)
 
@@ -80,7 +84,7 @@ class SegmentCosts:
         return float(column[0, 0])
 
 
-@kernel(fastmath=_VECTORISED)
+@kernel(allocates=False, fastmath=_VECTORISED)
 def _distance(y: Array, first: float, slope: float) -> float:
     total = 0.0
     for t in range(len(y)):
@@ -89,7 +93,7 @@ def _distance(y: Array, first: float, slope: float) -> float:
     return total
 
 
-@kernel(fastmath=_VECTORISED)
+@kernel(allocates=False, fastmath=_VECTORISED)
 def absolute_residuals(series: Array, start: int, end: int) -> float:
     """Return C1 with the l1 norm: the absolute residuals from each least-squares line."""
     n = float(end - start)
@@ -104,54 +108,6 @@ def absolute_residuals(series: Array, start: int, end: int) -> float:
         slope = 12 * moment / (n * (n * n - 1))
         total += _distance(y, level / n - slope * middle, slope)
     return total
-
-
-@kernel(fastmath=_VECTORISED)
-def _bound_columns(series: Array, edges: Array, ends: Array, columns: Array) -> None:
-    """Bound C1 (l1) from below in constant time per segment.
-
-    For any signs s_t, sum |y_t - line_t| >= sum s_t (y_t - line_t), which three running sums
-    give for every line. With the signs of the residuals from a nearby line the two sides differ
-    only in second order. So the signs are renewed when the segment has grown by an eighth, or its
-    line has moved by a fair part of the mean residual.
-    """
-    for c in range(len(ends)):
-        end = edges[ends[c]]
-        for feature in range(len(series)):
-            y = series[feature, :end]
-            # Time runs backwards from the segment's last row, where it is 0.
-            level = moment = signs = signs_t = signs_y = near_last = near_slope = 0.0
-            renewal = 0
-            for i in range(ends[c] - 1, -1, -1):
-                for row in range(edges[i + 1] - 1, edges[i] - 1, -1):
-                    t = float(end - 1 - row)
-                    sign = copysign(1.0, y[row] - near_last - near_slope * t)
-                    level += y[row]
-                    moment += y[row] * t
-                    signs += sign
-                    signs_t += sign * t
-                    signs_y += sign * y[row]
-                length = end - edges[i]
-                if length < 2:
-                    continue
-                n = float(length)
-                middle = (n - 1) / 2
-                slope = 12 * (moment - middle * level) / (n * (n * n - 1))
-                last = level / n - slope * middle
-                shift, tilt = last - near_last, slope - near_slope
-                residual = (signs_y - near_last * signs - near_slope * signs_t) / n
-                moved = length > 30 and abs(shift) + abs(shift + tilt * n) > residual / 4 + 1e-9
-                if moved or length >= renewal:
-                    near_last, near_slope, renewal = last, slope, length + length // 8 + 2
-                    signs = signs_t = signs_y = 0.0
-                    part = y[edges[i] :]
-                    for u in range(length):
-                        t = n - 1 - np.int32(u)
-                        sign = copysign(1.0, part[u] - last - slope * t)
-                        signs += sign
-                        signs_t += sign * t
-                        signs_y += sign * part[u]
-                columns[c, i] += signs_y - last * signs - slope * signs_t
 
 
 @kernel()

@@ -7,7 +7,7 @@ import numpy as np
 
 from dupin_ops.core.errors import SettingsError
 from dupin_ops.core.frame import Array
-from dupin_ops.core.jit import kernel
+from dupin_ops.core.jit import inner_kernel, kernel
 from dupin_ops.core.progress import progress
 from dupin_ops.core.threads import thread_count, thread_map
 from dupin_ops.detection.segmentation.costs import SegmentCosts, absolute_residuals
@@ -122,6 +122,7 @@ def best_segmentations(
     least = np.full((levels, count), np.inf)
     previous = np.zeros((levels, count), np.int64)
     series = np.empty((0, 0)) if bounded_series is None else bounded_series
+    costed = np.empty(count, bool)
 
     def fill_share(share: tuple[Array, Array]) -> None:
         ends, columns = share
@@ -138,7 +139,7 @@ def best_segmentations(
             thread_map(fill_share, shares)
         else:
             fill_share(shares[0])
-        _extend_block(least, previous, edges, first, columns, min_size, series)
+        _extend_block(least, previous, edges, first, columns, min_size, series, costed)
 
     found = [level for level in range(levels) if least[level, -1] < np.inf]
     return Sweep(
@@ -154,7 +155,7 @@ def _trace(previous: Array, change_points: int) -> list[int]:
     return path[:0:-1]
 
 
-@kernel()
+@kernel(allocates=False)
 def _extend_block(
     least: Array,
     previous: Array,
@@ -163,14 +164,15 @@ def _extend_block(
     columns: Array,
     min_size: int,
     series: Array,
+    costed: Array,
 ) -> None:
     threads, _, last = columns.shape
     for end in range(first, last):
         column = columns[(end - first) % threads, (end - first) // threads]
-        _extend(least, previous, edges, end, column, min_size, series)
+        _extend(least, previous, edges, end, column, min_size, series, costed)
 
 
-@kernel()
+@inner_kernel
 def _extend(
     least: Array,
     previous: Array,
@@ -179,6 +181,7 @@ def _extend(
     column: Array,
     min_size: int,
     series: Array,
+    costed: Array,
 ) -> None:
     """Set least[k, end] = min over i of least[k - 1, i] + cost(i, end), for each k.
 
@@ -190,7 +193,8 @@ def _extend(
     if not starts:
         return
     bounded = series.size > 0
-    costed = np.zeros(starts, np.bool_)
+    for i in range(starts):
+        costed[i] = False
     # A gain below the rounding of the sums is a tie, of which a noiseless signal is full.
     tie = 1e-14 * series.size
     least[0, end] = absolute_residuals(series, edges[0], edges[end]) if bounded else column[0]

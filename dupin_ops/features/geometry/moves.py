@@ -48,17 +48,18 @@ def own_moves(start: Array, end: Array, before: Box | None, now: Box | None) -> 
         # An open side only bounds the particles, so its changes are no deformation.
         edges = np.where(np.c_[list(now.periodic)], unflipped_edges(before, now), before.vectors)
         fractions = np.linalg.inv(edges).T @ end.T - inverse @ start.T
-    for along, wraps in zip(fractions, now.periodic, strict=True):
+    for along, mean, wraps in zip(fractions, _circular_means(fractions), now.periodic, strict=True):
         if wraps:
-            along -= _circular_mean(along)
+            along -= mean
             along -= np.rint(along)
         else:
             along -= np.median(along)
     return fractions.T @ before.vectors
 
 
-def _circular_mean(turns: Array) -> float:
-    """Return the common translation, however large. A few long moves hardly shift it."""
-    some = turns[:: 1 + len(turns) // _ENOUGH_FOR_A_MEAN]
+def _circular_means(turns: Array) -> list[float]:
+    """Return each row's common translation, however large. A few long moves hardly shift it."""
+    some = turns[:, :: 1 + turns.shape[1] // _ENOUGH_FOR_A_MEAN]
     angles = (2 * np.pi * (some - np.rint(some))).astype(np.float32)
-    return math.atan2(np.sin(angles).sum(), np.cos(angles).sum()) / (2 * np.pi)
+    sums = zip(np.sin(angles).sum(axis=1), np.cos(angles).sum(axis=1), strict=True)
+    return [math.atan2(sine, cosine) / (2 * np.pi) for sine, cosine in sums]

@@ -13,7 +13,7 @@ from dupin_ops.core.threads import thread_map
 from dupin_ops.features.geometry.cutoff import Candidates, find_within
 from dupin_ops.features.geometry.nearest import Search, find_nearest
 from dupin_ops.features.geometry.rules import Cutoff, Nearest, NeighborRule, Voronoi
-from dupin_ops.features.geometry.tree import LEAF_SIZE, Tree, build_tree
+from dupin_ops.features.geometry.tree import FLATTEST, LEAF_SIZE, Tree, build_tree, periodic_edges
 from dupin_ops.features.geometry.voronoi import Cell, clip_cells
 from dupin_ops.features.selection import select_types
 
@@ -128,14 +128,13 @@ def _check_geometry(frame: Frame) -> None:
             f"Frame {frame.index} has a position of {farthest:g}. The simulation may have blown "
             "up; set `stop` in [input] to leave out this frame and those after it."
         )
-    if frame.box is not None and any(frame.box.periodic):
-        edges = np.asarray(frame.box.vectors, float)[np.array(frame.box.periodic)]
-        widths = np.linalg.svd(edges, compute_uv=False) if np.isfinite(edges).all() else [0.0]
-        if not widths[-1] > max(1e-7 * widths[0], 1e-12 * farthest):
-            raise InputError(
-                f"Frame {frame.index} has a periodic box that is flat, or minute beside its "
-                f"positions: edges {edges.tolist()}. Give the right one as `box` in [input]."
-            )
+    lattice, _, _, widths = periodic_edges(frame.box)
+    if frame.box and len(widths) and not widths[-1] > max(FLATTEST * widths[0], 1e-12 * farthest):
+        edges = lattice[np.array(frame.box.periodic)]
+        raise InputError(
+            f"Frame {frame.index} has a periodic box that is flat, or minute beside its "
+            f"positions: edges {edges.tolist()}. Give the right one as `box` in [input]."
+        )
 
 
 def _chunks(tree: Tree) -> list[range]:
@@ -168,11 +167,11 @@ def _diameter(tree: Tree) -> float:
 
 def _available(tree: Tree, k: int) -> tuple[int, float]:
     """Return how many of k neighbours there are, and a distance within which they lie."""
-    periods = np.sqrt((tree.lattice**2).sum(axis=1))
-    if not periods.any():
+    periods = [math.hypot(*edge) for edge in tree.lattice.tolist() if any(edge)]
+    if not periods:
         return min(k, len(tree.rows) - 1), _diameter(tree)
     # A particle's own images along the shortest edge are k neighbours already.
-    return k, float(periods[periods > 0].min()) * (k / 2 + 1)
+    return k, min(periods) * (k / 2 + 1)
 
 
 def _fill_nearest(tree: Tree, first: int, ceiling: float, places: Array, vectors: Array) -> None:
@@ -206,13 +205,15 @@ def _nearest(tree: Tree, k: int) -> tuple[Array, Array, Array]:
 
 
 def _within(tree: Tree, radius: float, points: range) -> tuple[Array, ...]:
-    cells = 2 * radius * np.sqrt((tree.inverse**2).sum(axis=0))
-    if np.prod(np.maximum(cells, 1)) > MAX_NEIGHBORS:
+    cells = (2 * radius * math.hypot(*column) for column in tree.inverse.T.tolist())
+    if math.prod(max(count, 1) for count in cells) > MAX_NEIGHBORS:
         raise _TooManyError
     counts, size, room = np.empty(len(points), np.int64), 2048, 16 * len(points)
     while True:
         places, vectors = _room(room)
-        total = find_within(tree, points.start, radius, counts, places, vectors, Candidates.of(size))
+        total = find_within(
+            tree, points.start, radius, counts, places, vectors, Candidates.of(size)
+        )
         if 0 <= total <= room:
             return counts, places[:total], vectors[:total]
         if total > MAX_NEIGHBORS * len(points):

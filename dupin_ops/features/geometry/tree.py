@@ -5,6 +5,7 @@ box at all. Nodes are stored in preorder, so a node's first child follows it.
 """
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from dupin_ops.core.jit.simd import LANES, aligned, load, maximum, minimum, repe
 
 LEAF_SIZE = 2 * LANES
 MARGIN = 1e-9
+FLATTEST = 1e-7
+"""A periodic box whose widths have a lesser ratio than this cannot be searched."""
 # Typed, because numba would compile a function anew for each literal argument.
 _A, _B, _C = map(signed, range(3))
 
@@ -39,6 +42,37 @@ class Tree(NamedTuple):
     """The largest fraction of each edge by which a nearest image can be away."""
 
 
+class PeriodicEdges(NamedTuple):
+    """The arrays of `Tree`, which all frames with one box share and so must not change."""
+
+    lattice: Array
+    inverse: Array
+    window: Array
+    widths: Array
+    """The singular values of the periodic edges, greatest first; zero if any is not finite."""
+
+
+def periodic_edges(box: Box | None) -> PeriodicEdges:
+    if box is None:
+        return _periodic_edges(bytes(72), (False, False, False))
+    return _periodic_edges(np.asarray(box.vectors, float).tobytes(), tuple(box.periodic))
+
+
+@lru_cache(maxsize=8)
+def _periodic_edges(vectors: bytes, sides: tuple[bool, ...]) -> PeriodicEdges:
+    lattice, inverse, periodic = np.zeros((3, 3)), np.zeros((3, 3)), np.array(sides, bool)
+    edges = lattice[periodic] = np.frombuffer(vectors).reshape(3, 3)[periodic]
+    widths = np.zeros(len(edges))
+    if len(edges) and np.isfinite(edges).all():
+        widths = np.linalg.svd(edges, compute_uv=False)
+        if widths[-1] > FLATTEST * widths[0]:
+            inverse[:, periodic] = np.linalg.solve(edges @ edges.T, edges).T
+    # A nearest image d obeys |d . a| <= |a|^2 / 2 for every edge a.
+    with np.errstate(invalid="ignore"):
+        window = np.abs(inverse.T @ inverse) @ (lattice**2).sum(axis=1) / 2
+    return PeriodicEdges(lattice, inverse, window, widths)
+
+
 def build_tree(positions: Array, rows: Array, box: Box | None) -> Tree:
     """Return the tree of `positions[rows]`, of which there must be at least one."""
     points = aligned(len(rows), 4)
@@ -46,13 +80,6 @@ def build_tree(positions: Array, rows: Array, box: Box | None) -> Tree:
     for axis, values in enumerate(positions.T):
         points[:, axis] = values if len(rows) == len(values) else values[rows]
     points[:, 3] = rows
-    lattice, inverse = np.zeros((3, 3)), np.zeros((3, 3))
-    if box is not None and any(box.periodic):
-        periodic = np.array(box.periodic)
-        edges = lattice[periodic] = np.asarray(box.vectors, float)[periodic]
-        inverse[:, periodic] = np.linalg.solve(edges @ edges.T, edges).T
-    # A nearest image d obeys |d . a| <= |a|^2 / 2 for every edge a.
-    window = np.abs(inverse.T @ inverse) @ (lattice**2).sum(axis=1) / 2
     count = len(points)
     size = 2 * -(-count // LEAF_SIZE) - 1
     tree = Tree(
@@ -61,9 +88,7 @@ def build_tree(positions: Array, rows: Array, box: Box | None) -> Tree:
         np.empty(count, np.int64),
         np.empty((size, 6)),
         np.empty((size, 4), np.int64),
-        lattice,
-        inverse,
-        window,
+        *periodic_edges(box)[:3],
     )
     _build(tree, points, np.empty((4, 4)))
     return tree

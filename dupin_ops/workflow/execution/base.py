@@ -5,6 +5,7 @@ some of its private methods, which is why its version is pinned.
 """
 
 import argparse
+import atexit
 import gc
 import re
 import shlex
@@ -70,7 +71,7 @@ class ProjectBase(flow.FlowProject):
         """Return how far a job has come. Within a command, each job is looked at only once."""
         known, name = {} if self._standings is None else self._standings, job.id
         if name not in known:
-            folder = JobFolder(self.plan, self.plan.workspace / name)
+            folder = JobFolder(self.plan, f"{self.plan.workspace}/{name}")
             known[name] = assess(folder, as_last_read=name in self._generated)
         return known[name]
 
@@ -90,6 +91,8 @@ class ProjectBase(flow.FlowProject):
 
     def main(self, parser: argparse.ArgumentParser | None = None) -> None:
         self._entrypoint.setdefault("path", shlex.quote(str(Path(sys.argv[0]).absolute())))
+        # At exit, Python would else search all that was imported for reference cycles.
+        atexit.register(gc.freeze)
         try:
             with self._caching_standings():
                 super().main(parser)
@@ -163,19 +166,3 @@ class ProjectBase(flow.FlowProject):
         if failed:
             print(failures.listing(self.plan, failed, tracebacks=tracebacks), file=file)
         return bool(failed) or 0 < len(waiting) == len(standings)
-
-    def _main_status(self, args: argparse.Namespace) -> None:
-        args.hide_progress |= not sys.stderr.isatty()
-        if args.parameters and not args.operation:
-            # signac-flow refuses to show parameters beside an aggregate.
-            args.operation = [re.escape(name) for name in self.groups if name != SUMMARIZE]
-        # The many small records of a large study form no cycles, and searching them is slow.
-        gc.disable()
-        try:
-            super()._main_status(args)
-        finally:
-            gc.enable()
-        plain = not args.dump_json and args.output_format == "terminal"
-        self._report_attention_needed(
-            sys.stdout if plain else sys.stderr, tracebacks=args.verbose > 0
-        )

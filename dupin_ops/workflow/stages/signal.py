@@ -1,5 +1,7 @@
 """The stages `generate` and `reduce`, which turn a job's input into its signal."""
 
+from itertools import chain
+
 import dupin_ops
 from dupin_ops.core.progress import progress
 from dupin_ops.core.signal import Signal
@@ -7,7 +9,7 @@ from dupin_ops.features.coverage import Coverage
 from dupin_ops.study.measure import completed
 from dupin_ops.workflow.stages.task import Task, open_input
 from dupin_ops.workflow.state.fingerprint import digest
-from dupin_ops.workflow.state.freshness import intact
+from dupin_ops.workflow.state.freshness import intact, stage_key
 from dupin_ops.workflow.storage import feature_file, resume, stored
 
 
@@ -27,6 +29,8 @@ def generate(task: Task) -> None:
     kept, records = resume.continuation(
         source, plan.study, recipe, job.private, known, coverage.append
     )
+    if stamp and feature_file.can_extend(task.result, kept):
+        task.facts["extends"] = stamp.token
     box = next(source.frames()).box
     checksum = feature_file.write_features(
         task.result, kept, records, source, task.provenance, coverage.pop
@@ -36,7 +40,7 @@ def generate(task: Task) -> None:
 
 def reduce(task: Task) -> None:
     from dupin_ops.readers.join import join_log
-    from dupin_ops.signal.aggregate import aggregate
+    from dupin_ops.signal.aggregate import aggregate, rows_of
 
     job, study = task.job, task.job.plan.study
     features = job.result("generate")
@@ -44,12 +48,32 @@ def reduce(task: Task) -> None:
         is_series = "values" in file
         length = len(file["frames"])
         step_name, warnings = file.attrs["step_name"], stored.get_json(file, "warnings")
+    reduced = None
     if is_series:
         signal = stored.read_signal(features)
     else:
-        records = progress(feature_file.get_records(features), task.stage, total=length)
+        known = _rows_before_growth(task)
+        first = 0 if known is None else len(known)
+        new = feature_file.get_records(features, first)
+        records = progress(new, task.stage, total=length - first)
         rows = (resume.as_row(record, study) for record in records)
-        signal = aggregate(rows, step_name=step_name).warned(*warnings)
-        signal = completed(signal, study, *feature_file.get_coverage(features))
+        signal = aggregate(
+            chain(() if known is None else rows_of(known), rows), step_name=step_name
+        )
+        if feature_file.is_large(features):
+            reduced = signal
+        signal = completed(signal.warned(*warnings), study, *feature_file.get_coverage(features))
     signal = join_log(signal, job.paths, study.input, job.plan.root)
-    stored.write_signal(task.result, signal, task.provenance)
+    stored.write_signal(task.result, signal, task.provenance, reduced)
+
+
+def _rows_before_growth(task: Task) -> Signal | None:
+    """Return the stored rows, if these settings made them from the file that was since extended."""
+    job = task.job
+    extended, stamp = (
+        job.ledger.stamps["generate"].facts.get("extends"),
+        job.ledger.stamps.get("reduce"),
+    )
+    if task.afresh or not (extended and stamp and stamp.key == stage_key(job, "reduce", extended)):
+        return None
+    return stored.read_rows(task.result) if intact(stamp, job.path, {}) else None

@@ -2,8 +2,9 @@
 
 import os
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
+
+import msgspec
 
 from dupin_ops.core.errors import DupinOpsError
 from dupin_ops.simulate.settings import system_at
@@ -21,8 +22,7 @@ Renewed = dict[Fingerprint, Fingerprint]
 """For each file that has new times but the same content, its old and its new fingerprint."""
 
 
-@dataclass(frozen=True, slots=True)
-class Standing:
+class Standing(msgspec.Struct, frozen=True):
     complete: int = 0
     """How many of STAGES are up to date. A stage that a job does not need counts as such."""
     keys: tuple[str, ...] = ()
@@ -100,7 +100,7 @@ def _assess(job: JobFolder, as_last_read: bool) -> Standing:
         standing = _follow_stamps(job, renewed, as_last_read=as_last_read)
         if job.plan.upgrade and standing.earlier_method:
             standing = _follow_stamps(job, renewed, as_last_read=as_last_read, upgrading=True)
-    renew(job.path, renewed)
+    renew(job.location, renewed)
     return standing
 
 
@@ -109,11 +109,11 @@ def _input_is_gone(job: JobFolder, renewed: Renewed) -> bool:
     stamp = job.ledger.stamps.get("generate")
     if stamp is None:
         return False
-    present = [path for path in job.inputs if path.exists()]
+    present = [path for path in job.inputs if os.access(path, os.F_OK)]
     if len(present) >= len(stamp.inputs):
         return False
     # Other settings may name fewer files, and then none is missing.
-    if present == job.inputs != [] and stamp.key != _key(job, "generate", "", stamp.revision):
+    if present == job.inputs != [] and stamp.key != stage_key(job, "generate", "", stamp.revision):
         return False
     if job.plan.study.workflow.file is not None:
         # The files are still there if `file` has been edited to name others.
@@ -137,7 +137,7 @@ def _without_input(job: JobFolder, renewed: Renewed) -> Standing | None:
     features = job.ledger.stamps["generate"]
     if not standing.has("generate"):
         lacks = "Its input is gone, and its results are those of other settings."
-    elif standing.next == "reduce" and not intact(features, job.path, renewed):
+    elif standing.next == "reduce" and not intact(features, job.location, renewed):
         lacks = "Its input is gone, and so are its features."
     else:
         return standing
@@ -163,16 +163,18 @@ def _follow_stamps(
             keys.append("")
             complete += 1
             continue
-        keys.append(_key(job, stage, token, REVISION))
+        keys.append(stage_key(job, stage, token))
         if stamp is None:
             break
         is_earlier = stamp.revision < REVISION and stage in _METHOD
-        key = keys[-1] if stamp.revision == REVISION else _key(job, stage, token, stamp.revision)
+        key = (
+            keys[-1] if stamp.revision == REVISION else stage_key(job, stage, token, stamp.revision)
+        )
         # Without the input these cannot be made again, and the later results hold without them.
         dispensable = input_gone and stage in ("simulate", "generate")
         if stamp.key != key and not (input_gone and _page_is_current(job, stage, token)):
             break
-        if (upgrading and is_earlier) or not (dispensable or intact(stamp, job.path, renewed)):
+        if (upgrading and is_earlier) or not (dispensable or intact(stamp, job.location, renewed)):
             break
         if stage == "generate" and not (
             as_last_read or _unchanged(stamp.inputs, job.inputs, renewed)
@@ -206,7 +208,8 @@ def _follow_stamps(
     )
 
 
-def _key(job: JobFolder, stage: str, token: str, revision: int) -> str:
+def stage_key(job: JobFolder, stage: str, token: str, revision: int = REVISION) -> str:
+    """Return the key of a stage that follows the result with this token."""
     plan = job.plan
     if stage == "simulate":
         assert plan.study.simulate is not None
@@ -227,7 +230,7 @@ def _page_is_current(job: JobFolder, stage: str, token: str) -> bool:
     return page.facts["shows"] == token if "shows" in page.facts else events.revision == 1
 
 
-def intact(stamp: Stamp, folder: Path, renewed: Renewed) -> bool:
+def intact(stamp: Stamp, folder: Path | str, renewed: Renewed) -> bool:
     """Return whether the files that a stage wrote are still as it wrote them."""
     return all(
         _confirmed(seen, confirm(seen, f"{folder}/{name}"), renewed)
@@ -264,10 +267,11 @@ def _grown(inputs: list[Fingerprint], paths: list[Path]) -> bool:
     return sum(path.stat().st_size for path in paths) > sum(seen.size for seen in inputs)
 
 
-def renew(folder: Path, renewed: Renewed) -> None:
+def renew(folder: Path | str, renewed: Renewed) -> None:
     """Note the new times of copied files, so that they are hashed only once."""
     if not renewed:
         return
+    folder = Path(folder)
     with suppress(OSError), locked(folder, wait=False):
         ledger = read_ledger(folder)
         for stamp in ledger.stamps.values():

@@ -81,21 +81,30 @@ def check_format(version: Any, path: Path | str) -> None:
 
 
 def read_json(path: Path | str, kind: type[S]) -> S:
-    # Building a Path for each record of each job would slow `status` down.
-    with open(path, "rb", buffering=0) as file:  # noqa: PTH123
-        data = file.read()
+    # `status` reads two records of every job, and a file object would take twice as long.
+    descriptor, data = os.open(path, os.O_RDONLY), b""
     try:
-        check_format(msgspec.json.decode(data, type=Stored).format, path)
-        return msgspec.json.decode(data, type=kind)
+        while part := os.read(descriptor, max(len(data), 2**14)):
+            data += part
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        os.close(descriptor)
+    try:
+        content = msgspec.json.decode(data, type=kind)
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        with suppress(msgspec.DecodeError, UnicodeDecodeError):
+            check_format(msgspec.json.decode(data, type=Stored).format, path)
         raise InputError(f"{path} is damaged ({error}). Restore it, or delete it.") from None
+    check_format(content.format, path)
+    return content
 
 
 def write_json(path: Path, content: Stored) -> None:
     write_bytes(path, msgspec.json.format(msgspec.json.encode(content), indent=1) + b"\n")
 
 
-def read_ledger(folder: Path) -> Ledger:
+def read_ledger(folder: Path | str) -> Ledger:
     try:
         return read_json(f"{folder}/{PRIVATE}/ledger.json", Ledger)
     except NewerFormatError:

@@ -78,6 +78,16 @@ class _Target(io.FileIO):
             self.error = self.error or OSError(*error.args)
 
 
+def is_large(path: Path) -> bool:
+    """Return whether a file is worth extending, rather than writing anew, when its run grows."""
+    return path.stat().st_size >= _LEAST_BYTES_TO_EXTEND
+
+
+def can_extend(path: Path, kept: int) -> bool:
+    """Return whether the file is large, and holds just the `kept` frames that are still right."""
+    return kept > 0 and is_large(path) and kept == len(get_checksums(path))
+
+
 def write_features(
     path: Path,
     kept: int,
@@ -90,8 +100,7 @@ def write_features(
 
     Return the checksum of the last frame. `coverage` is called once the records are at their end.
     """
-    large = kept > 0 and path.stat().st_size >= _LEAST_BYTES_TO_EXTEND
-    extend = large and kept == len(get_checksums(path))
+    extend = can_extend(path, kept)
     if kept and not extend:
         records = chain(islice(get_records(path), kept), records)
     with replacing(path) as temporary, _Target(temporary, "w+") as target:
@@ -140,15 +149,15 @@ def _put_records(file: h5py.File, records: Iterable[Record], target: _Target) ->
     return checksums[-1] if checksums else 0
 
 
-def get_records(path: Path) -> Iterator[Record]:
-    """Yield what `write_features` stored; nothing if the file holds a time series instead."""
+def get_records(path: Path, first: int = 0) -> Iterator[Record]:
+    """Yield what `write_features` stored, from row `first`; nothing for a time series."""
     with reading(path) as file:
         if "layout" not in file:
             return
         layouts = get_json(file, "layouts", list[_Layout])
         dataset = cache(lambda *names: file["/".join(map(member_name, names))])
         width = file["ids"].shape[1] * (1 + len(file["particles"])) if "ids" in file else 1
-        for rows in _slices(len(file["frames"]), width):
+        for rows in _slices(len(file["frames"]), width, first):
             read = cache(lambda *names, rows=rows: dataset(*names)[rows])
             for row, values in enumerate(zip(*(read(c).tolist() for c in _INDEX), strict=True)):
                 index, step, count, checksum, number = values
@@ -184,9 +193,9 @@ def particle_values(path: Path, name: str) -> Iterator[tuple[int, Array]]:
             yield from ((int(index), row[:count]) for index, count, row in block)
 
 
-def _slices(frames: int, width: int) -> Iterator[slice]:
+def _slices(frames: int, width: int, first: int = 0) -> Iterator[slice]:
     size = min(_BLOCK_FRAMES, max(1, _BLOCK_VALUES // max(1, width)))
-    return (slice(*ends) for ends in pairwise([*range(0, frames, size), frames]))
+    return (slice(*ends) for ends in pairwise([*range(first, frames, size), frames]))
 
 
 def _blocks(records: Iterable[Record]) -> Iterator[list[Record]]:

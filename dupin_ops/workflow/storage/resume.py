@@ -12,7 +12,7 @@ import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
@@ -116,19 +116,22 @@ def _compute(
 
 
 def _with_checksums(frames: Iterable[Frame], recipe: str) -> Iterator[tuple[Frame, int]]:
-    content = hashlib.sha256(recipe.encode())
+    # On a processor with no instructions for either, SHA-1 is over twice as fast as SHA-256.
+    content = hashlib.sha1(recipe.encode(), usedforsecurity=False)
+    before: list[bytes] = []
     for frame in frames:
-        for piece in _pieces(frame):
-            content.update(piece)
+        pieces = list(_pieces(frame))
+        # Ids, types and bonds seldom change, and comparing them is far faster than hashing them.
+        for piece, last in zip(pieces, chain(before, repeat(None)), strict=False):
+            content.update(b"=" if piece == last else b"%d:" % len(piece) + piece)
+        before = pieces
         yield frame, int.from_bytes(content.digest()[:8], "little", signed=True)
 
 
-def _pieces(value: Any) -> Iterator[Any]:
+def _pieces(value: Any) -> Iterator[bytes]:
     if isinstance(value, np.ndarray):
         yield f"{value.dtype}{value.shape}".encode()
-        yield (
-            repr(value.tolist()).encode() if value.dtype.hasobject else np.ascontiguousarray(value)
-        )
+        yield repr(value.tolist()).encode() if value.dtype.hasobject else value.tobytes()
     elif is_dataclass(value):
         for field in fields(value):
             yield from _pieces(getattr(value, field.name))

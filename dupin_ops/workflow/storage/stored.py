@@ -72,9 +72,19 @@ def refuse_newer(path: Path) -> None:
     check_format(version, path)
 
 
-def write_signal(path: Path, signal: Signal, provenance: Mapping[str, Any]) -> None:
+def write_signal(
+    path: Path, signal: Signal, provenance: Mapping[str, Any], rows: Signal | None = None
+) -> None:
+    """`rows` are the frames as they were reduced, before anything was masked, removed or joined."""
     with _writing(path, provenance) as file:
         _put_signal(file, signal)
+        if rows is not None:
+            _put_signal(file.create_group("rows"), rows)
+
+
+def read_rows(path: Path) -> Signal | None:
+    with reading(path) as file:
+        return _get_signal(file["rows"]) if "rows" in file else None
 
 
 def read_signal(path: Path) -> Signal:

@@ -1,11 +1,11 @@
 """The `dupin-ops` command. It parses and dispatches; each command imports what it needs."""
 
 import argparse
-import atexit
 import gc
 import os
 import sys
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from pathlib import Path
 
 from dupin_ops import __version__
@@ -20,10 +20,10 @@ from dupin_ops.study.schema import Study
 def main(arguments: Sequence[str] | None = None) -> int:
     limit_libraries()
     escape_unprintable()
-    # At exit, Python would else search all that was imported for reference cycles.
-    atexit.register(gc.freeze)
     args = _parser().parse_args(arguments)
     try:
+        if args.run in (_detect, _signal):
+            _import_kernels()
         if "study" in args:
             args.settings, args.folder = _study(args.study, args.preset)
         status = args.run(args) or 0
@@ -43,6 +43,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
     print(f"dupin-ops: error: {message}", file=sys.stderr)
     return 1
+
+
+def _import_kernels() -> None:
+    """Import numba, and spare its many objects every search for reference cycles.
+
+    This comes before any code of the user's, since some libraries complain at exit of objects of
+    theirs that were never collected.
+    """
+    if "numba" not in sys.modules:
+        gc.disable()
+        try:
+            import_module("dupin_ops.core.jit")
+        finally:
+            gc.enable()
+        gc.freeze()
 
 
 def _parser() -> argparse.ArgumentParser:

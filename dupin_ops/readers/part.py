@@ -57,6 +57,13 @@ def load_frame(part: Part, position: int) -> Frame:
     raise InputError(f"{part.path} has no whole frame {position}. Check that the run wrote it.")
 
 
+def with_fields(frame: Frame, **fields: Any) -> Frame:
+    """Do as `dataclasses.replace`, which takes a tenth of the time of reading a small frame."""
+    changed = object.__new__(type(frame))
+    vars(changed).update(vars(frame), **fields)
+    return changed
+
+
 def check_count(count: int, where: str) -> None:
     """Refuse a claimed number of particles before anything is allocated for it."""
     if not 0 <= count <= MAX_PARTICLES:

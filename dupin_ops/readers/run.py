@@ -15,7 +15,7 @@ from dupin_ops.core.frame import Array, Frame, TimeScale
 from dupin_ops.readers.arrange import look_separate
 from dupin_ops.readers.file_format import Format
 from dupin_ops.readers.order import Clock, separate_runs
-from dupin_ops.readers.part import Entry, Part, Step
+from dupin_ops.readers.part import Entry, Part, Step, with_fields
 from dupin_ops.readers.settings import InputSettings
 from dupin_ops.readers.trajectory.boxes import flatten, hoomd_box, is_flat
 from dupin_ops.readers.trajectory.checks import checked, missing_cell
@@ -282,7 +282,7 @@ class Run:
     def _load(self, place: _Place) -> Frame:
         frame = self._reboxed(place.entry.load())
         tracked = frame.tracked and (place.part.has_ids or len(frame) == len(self.first))
-        frame = replace(frame, index=place.number, step=place.step, tracked=tracked)
+        frame = with_fields(frame, index=place.number, step=place.step, tracked=tracked)
         frame = checked(frame, place.where)
         planar = 2 in (self._settings.dimensions, frame.dimensions)
         if self._flat and not planar and not is_flat(frame):

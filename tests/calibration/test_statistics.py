@@ -10,6 +10,7 @@ from scipy.signal import lfilter
 
 from dupin_ops.detection.calibration.evidence import combine, distinctness
 from dupin_ops.detection.calibration.regression import NOISE, Window, basis_of
+from dupin_ops.detection.calibration.running import running_greatest
 from dupin_ops.detection.calibration.shapes import Curves
 from dupin_ops.detection.calibration.switching import _viterbi
 from dupin_ops.detection.explain import changed_features
@@ -41,6 +42,14 @@ def test_a_fit_is_generalised_least_squares(model, degree):
     sizes, squares, *_ = np.linalg.lstsq(white[:, 1:], white[:, 0])
     assert fit.sizes[model, degree, 0] == pytest.approx(sizes[0], rel=1e-5)
     assert fit.squares[model, degree, 0] == pytest.approx(squares[0], rel=1e-5)
+
+
+@pytest.mark.parametrize("shape", [(16,), (41,), (30, 1), (30, 3), (17, 21)])
+@pytest.mark.parametrize(("span", "nth"), [(1, 1), (5, 3), (16, 5), (9, 9)])
+def test_running_order_statistics_are_those_of_sorted_windows(shape, span, nth):
+    values = np.asfortranarray(np.random.default_rng(0).normal(size=shape).round(1))
+    windows = np.lib.stride_tricks.sliding_window_view(values, span, axis=0)
+    assert np.array_equal(running_greatest(values, span, nth), np.sort(windows)[..., -nth])
 
 
 def test_innovations_undo_an_autoregression():

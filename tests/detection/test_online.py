@@ -33,7 +33,8 @@ def alarms(rows, *arguments, **keywords):
 def test_whitening_is_the_inverse_cholesky_factor_of_each_model():
     models = noise_models(200)
     series = noise(40, 1)[:, 0].copy()
-    white = whiten(series, models.coefficients, models.gains)
+    states, white = np.empty_like(models.coefficients), np.empty((40, models.gains.shape[2]))
+    whiten(series, models.coefficients, models.gains, states, white)
     for model, (first, second) in enumerate(models.coefficients.T):
         response = lfilter([1], [1, -first, -second], np.eye(1, 4000)[0])
         covariance = np.array([response[lag:] @ response[: 4000 - lag] for lag in range(40)])

@@ -161,3 +161,43 @@ def test_a_pile_of_coincident_points_is_not_searched_through(monkeypatch):
     farthest = found.per_particle(np.maximum, found.distances)
     np.testing.assert_allclose(farthest, np.r_[expected, np.zeros(19_899)], atol=1e-5)
     assert (found.sources != found.targets).all()
+
+
+def test_a_pile_of_coincident_points_has_the_faces_of_one_point():
+    frame = gas(300)
+    piled = make_frame([*frame.positions, *[frame.positions[7]] * 3000], TILTED)
+    alone, found = find_neighbors(frame, Voronoi()), find_neighbors(piled, Voronoi())
+    expected = np.sort(alone.areas[alone.sources == 7])
+    for row in (7, 300, 1500, 3299):
+        assert np.sort(found.areas[found.sources == row]) == pytest.approx(expected)
+        assert {*found.targets[found.sources == row]} == {*alone.targets[alone.sources == 7]}
+    assert (found.counts[300:] == len(expected)).all()
+
+
+@pytest.mark.parametrize("k", [1, 12, 100])
+@pytest.mark.parametrize("kind", ["gas", "droplets", "lattice", "twins", "sheet"])
+def test_nearest_agree_with_scipy_in_a_deep_tree(kind, k):
+    rng = np.random.default_rng(0)
+    points = rng.uniform(0, 30, (3001, 3))
+    if kind == "droplets":
+        points[20:] = points[rng.integers(3, size=2981)] + rng.normal(0, 0.3, (2981, 3))
+    elif kind == "lattice":
+        points = 2.0 * np.indices((15, 15, 15)).reshape(3, -1).T
+    elif kind == "twins":
+        points[1000:] = points[rng.integers(500, size=2001)]
+    elif kind == "sheet":
+        points[:, 0] = 29.9
+    points %= 30
+    found = find_neighbors(make_frame(points, 30), Nearest(k=k))
+    expected = spatial.KDTree(points, boxsize=30).query(points[found.rows], k + 1)[0][:, 1:]
+    np.testing.assert_allclose(found.distances.reshape(-1, k), expected, rtol=1e-6, atol=1e-12)
+    bonds = (points[found.targets] - points[found.sources] + 15) % 30 - 15
+    np.testing.assert_allclose(np.abs(found.vectors), np.abs(bonds), atol=1e-5)
+    assert len(np.unique(found.sources * len(points) + found.targets)) == len(found.targets)
+    assert (found.sources != found.targets).all()
+
+
+def test_a_search_that_visits_many_leaves_is_given_more_room():
+    frame = make_frame([[0.0, 0, 0]], 1)
+    distances = np.sort(np.linalg.norm(images(frame, 6) - images(frame, 0), axis=1))
+    assert find_neighbors(frame, Nearest(k=500)).distances == pytest.approx(distances[1:501])

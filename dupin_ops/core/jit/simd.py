@@ -47,16 +47,18 @@ def aligned(*shape: int) -> Array:
     return room[start : start + size].reshape(shape)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, start: Any) -> Any:
+def _address(
+    context: Any, builder: Any, kind: Any, array: Any, start: Any, to: Any = _VECTOR
+) -> Any:
     first = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(first, [start]), _VECTOR.as_pointer())
+    return builder.bitcast(builder.gep(first, [start]), to.as_pointer())
 
 
-def _repeated(builder: Any, value: Any) -> Any:
-    vector = ir.Constant(ir.VectorType(value.type, LANES), ir.Undefined)
-    for lane in range(LANES):
-        vector = builder.insert_element(vector, value, _WORD(lane))
-    return vector
+def _repeated(builder: Any, value: Any, lanes: int = LANES) -> Any:
+    vector = ir.Constant(ir.VectorType(value.type, lanes), ir.Undefined)
+    vector = builder.insert_element(vector, value, _WORD(0))
+    zeros = ir.Constant(ir.VectorType(ir.IntType(32), lanes), None)
+    return builder.shuffle_vector(vector, vector, zeros)
 
 
 def _is_flat_doubles(array: Any) -> bool:
@@ -126,6 +128,29 @@ def swap_rows(_: Any, table: Any, one: Any, other: Any) -> Any:
 
 
 @intrinsic
+def eight_bytes(_: Any, text: Any, start: Any) -> Any:
+    """Return eight bytes as an integer, the first lowest, unchecked."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, text, values[0], values[1], _WORD), align=1)
+
+    return types.int64(text, types.int64), build
+
+
+@intrinsic
+def matching_bytes(_: Any, text: Any, start: Any, byte: Any) -> Any:
+    """Return a bit for each of 64 bytes that equals `byte`, unchecked."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.VectorType(ir.IntType(8), 64)
+        found = builder.load(_address(context, builder, text, values[0], values[1], kind), align=1)
+        same = builder.icmp_unsigned("==", found, _repeated(builder, values[2], 64))
+        return builder.bitcast(same, _WORD)
+
+    return types.int64(text, types.int64, types.uint8), build
+
+
+@intrinsic
 def repeat(_: Any, number: Any) -> Any:
     """Return the vector that has this number in every lane."""
 
@@ -165,7 +190,7 @@ def with_bits(_: Any, vector: Any, mask: Any, bits: Any) -> Any:
 
 @intrinsic
 def lowest_bit(_: Any, mask: Any) -> Any:
-    """Return the position of the lowest bit that is set."""
+    """Return the position of the lowest bit that is set, or 64 if none is."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.cttz(values[0], ir.IntType(1)(0))

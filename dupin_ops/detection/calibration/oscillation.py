@@ -55,7 +55,7 @@ def oscillations(values: Array) -> Array:
 
 
 def _fast_length(least: int) -> int:
-    """Return an even length with no prime factor above 5. Others take the FFT several times longer."""
+    """Return an even length with no prime factor above 5. The FFT is slow for others."""
     odd = (3**i * 5**j for i in range(5) for j in range(4))
     return min(factor << max(((least - 1) // factor).bit_length(), 1) for factor in odd)
 

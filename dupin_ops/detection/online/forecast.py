@@ -14,7 +14,8 @@ from statistics import median
 import numpy as np
 
 from dupin_ops.core.frame import Array
-from dupin_ops.core.jit import inner_kernel, kernel, unsigned
+from dupin_ops.core.jit import inner_kernel, kernel, signed, unsigned
+from dupin_ops.core.jit.simd import LANES, aligned, load, store
 from dupin_ops.detection.online.noise_models import NoiseModels, noise_models, whiten
 from dupin_ops.detection.online.screening import (
     SHORTEST_LAG,
@@ -48,6 +49,7 @@ class DepartureTest:
         self.history_length = max(6 * window, 200)
         self._window = window
         self._models = noise_models(self.history_length)
+        self._room = aligned(2 + self.history_length, self._models.gains.shape[2])
         # Lags fall by a factor of about 1.5, since nearer ones would test much the same thing.
         count = 1 + round(log(window / SHORTEST_LAG, 1.5))
         self._lags = np.rint(np.geomspace(window, SHORTEST_LAG, count)).astype(np.int64)
@@ -81,7 +83,8 @@ class DepartureTest:
 
     def _run(self, history: Array, lags: Array, ceiling: float) -> Array:
         features = np.ascontiguousarray(history.T)
-        return _test(features, self._dither, lags, self._models, self._usual_kurtosis, ceiling)
+        kurtosis = self._usual_kurtosis
+        return _test(features, self._dither, lags, self._models, kurtosis, ceiling, self._room)
 
 
 @kernel()
@@ -92,6 +95,7 @@ def _test(
     models: NoiseModels,
     usual_kurtosis: float,
     ceiling: float,
+    room: Array,
 ) -> Array:
     """Return 3 x features x lags x shapes: the p-value, the mean t, and the reference's kurtosis.
 
@@ -102,7 +106,8 @@ def _test(
     result[0].fill(1.0)
     for feature in range(len(features)):
         series, resolution = screened(features[feature], dither)
-        white = whiten(series, models.coefficients, models.gains)
+        white = room[2 : 2 + len(series)]
+        whiten(series, models.coefficients, models.gains, room[:2], white)
         sums, fits = np.zeros((3, white.shape[1])), np.empty((4, white.shape[1]))
         summed = 0
         for position, lag in enumerate(lags):
@@ -112,8 +117,7 @@ def _test(
             direction = lasting_direction(series, resolution, start, lags[0])
             if not direction:
                 continue
-            for term, left in enumerate((models.line[0], models.line[1], white)):
-                _add_products(sums[term], left, white, summed, start)
+            _add_products(sums, models.line, white, summed, start)
             summed = start
             best = _fit_lines(sums, models, start, fits)
             kurtosis, swell = _roughness(series, white, models.line, fits, best, start, direction)
@@ -145,10 +149,19 @@ def _both_tails(t: float, freedom: float, kurtosis: float, spread: float) -> flo
 
 
 @inner_kernel
-def _add_products(total: Array, left: Array, right: Array, first: int, last: int) -> None:
-    for row in range(unsigned(first), unsigned(last)):
-        for m in range(unsigned(len(total))):
-            total[m] += left[row, m] * right[row, m]
+def _add_products(sums: Array, line: Array, white: Array, first: int, last: int) -> None:
+    """Add these rows to each model's sums of ay, by and yy."""
+    width = white.shape[1]
+    for m in range(0, width, LANES):
+        ay, by, yy = load(sums, m), load(sums, width + m), load(sums, 2 * width + m)
+        for row in range(first, last):
+            at = row * width + m
+            y = load(white, at)
+            ay, by = ay + load(line, at) * y, by + load(line, line.size // 2 + at) * y
+            yy = yy + y * y
+        store(sums, m, ay)
+        store(sums, width + m, by)
+        store(sums, 2 * width + m, yy)
 
 
 @inner_kernel
@@ -189,17 +202,19 @@ def _roughness(
     noise is regressed on the height before it, and read off at the height of the tested rows.
     """
     n = start - 1
-    x = xx = e = ee = xe = e4 = height = reached = 0.0
-    for row in range(len(series)):
-        if 0 < row < start:
-            fit = fits[0, best] * line[0, row, best] + fits[1, best] * line[1, row, best]
-            size = abs(white[row, best] - fit)
-            x, xx, xe = x + height / n, xx + height**2 / n, xe + height * size / n
-            e, ee, e4 = e + size / n, ee + size**2 / n, e4 + size**4 / n
-        # Model 0 is white noise, so its line is the ordinary one.
-        height = direction * (series[row] - fits[0, 0] - fits[1, 0] * (row + 1))
-        if row >= start:
-            reached += height / (len(series) - start)
+    x = xx = e = ee = xe = e4 = reached = 0.0
+    level, slope, model = fits[0, best], fits[1, best], unsigned(best)
+    # Model 0 is white noise, so its line is the ordinary one.
+    plain_level, plain_slope = fits[0, 0], fits[1, 0]
+    for row in range(unsigned(1), unsigned(start)):
+        height = direction * (series[row - unsigned(1)] - plain_level - plain_slope * signed(row))
+        size = abs(white[row, model] - level * line[0, row, model] - slope * line[1, row, model])
+        x, xx, xe = x + height, xx + height * height, xe + height * size
+        e, ee, e4 = e + size, ee + size * size, e4 + (size * size) * (size * size)
+    x, xx, xe, e, ee, e4 = x / n, xx / n, xe / n, e / n, ee / n, e4 / n
+    for later in range(start, len(series)):
+        reached += direction * (series[later] - plain_level - plain_slope * (later + 1))
+    reached /= len(series) - start
     # Less one standard error, so that chance alone seldom costs a symmetric feature its power.
     growth = (xe - x * e) / (xx - x * x) - sqrt((ee - e * e) / (xx - x * x) / n)
     swell = 1 + max(growth, 0.0) * max(reached, 0.0) / e

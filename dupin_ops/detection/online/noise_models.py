@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dupin_ops.core.frame import Array
-from dupin_ops.core.jit import kernel, unsigned
-from dupin_ops.detection.noise import noise_grid
+from dupin_ops.core.jit import kernel
+from dupin_ops.core.jit.simd import LANES, aligned, load, repeat, store
+from dupin_ops.detection.noise import NoiseGrid, noise_grid
 
 
 class NoiseModels(NamedTuple):
-    """The last axis of each array runs over the models."""
+    """The last axis of each array runs over the models, padded to whole vectors with no weight."""
 
     coefficients: Array
     """2 x models: those of the AR(2) process."""
@@ -34,12 +35,14 @@ class NoiseModels(NamedTuple):
 def noise_models(rows: int) -> NoiseModels:
     """Tabulate the models for series of up to `rows` rows."""
     grid = noise_grid(offline=False)
+    count = len(grid.prior)
+    grid = NoiseGrid(*np.pad(grid, [(0, 0), (0, -count % LANES)], mode="edge"))
     first, second, share, prior = grid
     drive = grid.drive
 
     # The predicted covariance of the process's value now and one row before.
     now, cross, before = share, share * grid.correlation, share
-    gains = np.empty((rows, 3, len(share)))
+    gains = aligned(rows, 3, len(share))
     for row in range(rows):
         variance = now + 1 - share
         gains[row] = now / variance, cross / variance, variance**-0.5
@@ -51,31 +54,34 @@ def noise_models(rows: int) -> NoiseModels:
             now,
         )
 
-    coefficients = np.array([first, second])
+    coefficients, states = aligned(2, 2, len(share))
+    coefficients[:] = first, second
     settled = np.repeat(gains[-1:], rows, axis=0)
-    step_and_ramp = (np.ones(rows), np.arange(1.0, rows + 1))
-    a, b = line = np.array([whiten(shape, coefficients, gains) for shape in step_and_ramp])
-    return NoiseModels(
-        coefficients,
-        gains,
-        np.log(prior) + np.log(gains[:, 2]).cumsum(axis=0),
-        line,
-        np.stack([a * a, a * b, b * b], axis=1).cumsum(axis=0),
-        np.array([whiten(shape, coefficients, settled) for shape in step_and_ramp]),
-    )
+    line, shapes = aligned(2, 2, rows, len(share))
+    for number, shape in enumerate((np.ones(rows), np.arange(1.0, rows + 1))):
+        whiten(shape, coefficients, gains, states, line[number])
+        whiten(shape, coefficients, settled, states, shapes[number])
+    log_weights = np.log(prior) + np.log(gains[:, 2]).cumsum(axis=0)
+    log_weights[:, count:] = -np.inf
+    a, b = line
+    normal = np.stack([a * a, a * b, b * b], axis=1).cumsum(axis=0)
+    return NoiseModels(coefficients, gains, log_weights, line, normal, shapes)
 
 
-@kernel()
-def whiten(series: Array, coefficients: Array, gains: Array) -> Array:
-    """Return rows x models: the standardised errors of each model's one-step forecasts."""
+@kernel(allocates=False)
+def whiten(series: Array, coefficients: Array, gains: Array, states: Array, white: Array) -> None:
+    """Fill rows x models with the standardised errors of each model's one-step forecasts.
+
+    `states` is room for two numbers for each model.
+    """
     models = coefficients.shape[1]
-    white = np.empty((len(series), models))
-    now, before = np.zeros(models), np.zeros(models)
-    for row in range(unsigned(len(series))):
-        for m in range(unsigned(models)):
-            forecast = coefficients[0, m] * now[m] + coefficients[1, m] * before[m]
-            miss = series[row] - forecast
-            before[m] = now[m] + gains[row, 1, m] * miss
-            now[m] = forecast + gains[row, 0, m] * miss
-            white[row, m] = gains[row, 2, m] * miss
-    return white
+    for m in range(0, 2 * models, LANES):
+        store(states, m, repeat(0.0))
+    for row in range(len(series)):
+        for m in range(0, models, LANES):
+            now, before = load(states, m), load(states, models + m)
+            forecast = load(coefficients, m) * now + load(coefficients, models + m) * before
+            miss, at = repeat(series[row]) - forecast, 3 * models * row + m
+            store(states, m, forecast + load(gains, at) * miss)
+            store(states, models + m, now + load(gains, at + models) * miss)
+            store(white, models * row + m, load(gains, at + 2 * models) * miss)

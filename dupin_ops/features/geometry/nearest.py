@@ -67,7 +67,7 @@ def _update_limits(search: Search) -> Any:
 
 @inner_kernel
 def _choose(tree: Tree, start: int, lanes: Array, reached: int) -> int:
-    """Return a bit for each point of a leaf that is within the limit of a lane that `reached` it."""
+    """Return a bit for each point of a leaf that is within the limit of a `reached` lane."""
     xyz, stride, chosen = tree.xyz, tree.xyz.shape[1], signed(0)
     while reached:
         lane, reached = lowest_bit(reached), reached & (reached - 1)

@@ -34,6 +34,9 @@ _LEAST_FACE = 1e-6
 """Rounding a lattice to single precision opens faces this small, in units of the bond's length."""
 _FLAT = 1e-20
 
+Bonds = tuple[Array, Array, Array, Array]
+"""The number of each point's bonds, and their places, vectors and face areas."""
+
 
 class Cell(NamedTuple):
     shape: Polyhedron
@@ -73,6 +76,24 @@ def _intruder(
     return -1, 0.0, 0.0, 0.0
 
 
+@inner_kernel
+def _coincide(tree: Tree, one: int, other: int) -> bool:
+    xyz = tree.xyz
+    return (
+        xyz[0, one] == xyz[0, other]
+        and xyz[1, one] == xyz[1, other]
+        and xyz[2, one] == xyz[2, other]
+    )
+
+
+@inner_kernel
+def _copy_bond(bonds: Bonds, source: int, target: int) -> None:
+    _, places, vectors, weights = bonds
+    places[target], weights[target] = places[source], weights[source]
+    for axis in range(3):
+        vectors[target, axis] = vectors[source, axis]
+
+
 @kernel(allocates=False)
 def clip_cells(
     tree: Tree,
@@ -80,21 +101,27 @@ def clip_cells(
     size: float,
     dimensions: int,
     near: tuple[Array, Array],
-    bonds: tuple[Array, Array, Array, Array],
+    bonds: Bonds,
     volumes: Array,
     cell: Cell,
 ) -> int:
     """Clip the cells of `len(volumes)` points from `first`, each from a cube of half-width `size`.
 
-    `near` holds their nearest neighbours' places and vectors, and `bonds` receives the counts,
-    places, vectors and face areas. Return the number of bonds, which may be more than were
-    stored, or -1 if `cell` is too small.
+    `near` holds their nearest neighbours' places and vectors. Return the number of `bonds`, which
+    may be more than were stored, or -1 if `cell` is too small.
     """
     near_places, near_vectors = near
     counts, places, vectors, weights = bonds
     tolerance, total, planes = _TOLERANCE * size, 0, cell.shape.planes
     height, k = size if dimensions == 3 else _FLAT * size, near_places.shape[1]
     for i in range(len(volumes)):
+        if i and _coincide(tree, first + i - 1, first + i):
+            # The nearest of a pile of points say nothing of its cell, which is slow to find.
+            counts[i], volumes[i] = counts[i - 1], volumes[i - 1]
+            for bond in range(total, min(total + counts[i], len(places))):
+                _copy_bond(bonds, bond - counts[i], bond)
+            total += counts[i]
+            continue
         sizes = start_box(cell.shape, size, height)
         sharers, safe, bond = 1, 0.0, i * k
         while True:
@@ -125,11 +152,10 @@ def clip_cells(
             area /= 2 * length if dimensions == 3 else 4 * length * height
             volume += area * length
             if total < len(places):
-                bond = signed(total)
-                put(places, bond, element(cell.owners, plane))
+                put(places, total, element(cell.owners, plane))
                 for axis, value in enumerate((x, y, z)):
-                    put(vectors, 3 * bond + axis, value)
-                put(weights, bond, area if closed else math.nan)
+                    put(vectors, 3 * total + axis, value)
+                put(weights, total, area if closed else math.nan)
             total += area > _LEAST_FACE * length * (length if dimensions == 3 else 1.0)
         counts[unsigned(i)] = total - before
         # If all the nearest coincide, there may be more sharers than were counted.

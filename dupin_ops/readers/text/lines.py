@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 from types import TracebackType
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from dupin_ops.core.errors import InputError
-from dupin_ops.core.frame import Array
-from dupin_ops.core.jit import kernel
 from dupin_ops.core.text import decode
 from dupin_ops.readers.text.cells import without_colours
+from dupin_ops.readers.text.row_kernels import pass_lines
 from dupin_ops.readers.text.streams import Stream
 
 MAX_LINE = 2**24
@@ -84,7 +83,7 @@ class Lines:
         pieces, found = [], 0
         while True:
             text = np.frombuffer(self._data, np.uint8)
-            end, rows, lines = _advance(text, self._position, count - found)
+            end, rows, lines = pass_lines(text, self._position, count - found)
             pieces.append(self._data[self._position : end])
             self._position, self.number, found = end, self.number + lines, found + rows
             if found == count or not self._fill():
@@ -110,25 +109,3 @@ class Lines:
             chunk = b"\n"
         self._data, self._start, self._position = rest + chunk, self._start + self._position, 0
         return True
-
-
-@kernel()
-def _advance(text: Array, start: int, wanted: int) -> tuple[int, int, int]:
-    """Pass whole lines until `wanted` are not blank; return the end, those, and all passed."""
-    end: Any = start
-    rows = lines = 0
-    size = np.uint64(len(text))
-    at, one = np.uint64(start), np.uint64(1)  # Unsigned indices spare the test for negative ones.
-    while rows < wanted:
-        while at < size and text[at] != 10 and (text[at] == 32 or 9 <= text[at] <= 13):
-            at += one
-        first = at
-        while at < size and text[at] != 10:
-            at += one
-        if at == size:
-            break
-        rows += 1 if at > first else 0
-        lines += 1
-        at += one
-        end = np.int64(at)
-    return end, rows, lines

@@ -4,26 +4,23 @@ A kernel reads the ordinary rows, several times as fast as numpy.loadtxt does. A
 does not understand is read, or refused, in Python.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from dupin_ops.core.errors import InputError
 from dupin_ops.core.frame import Array
-from dupin_ops.core.jit import kernel, signed
 from dupin_ops.core.text import decode
 from dupin_ops.readers.order import natural_key
+from dupin_ops.readers.text import row_kernels as kernels
 from dupin_ops.readers.text.cells import judge_last, number, split
 
-NUMBER, LABEL, SKIP = 0, 1, 2
+NUMBER, LABEL, SKIP = kernels.NUMBER, kernels.LABEL, kernels.SKIP
 """How to read a column."""
 
-_POWERS = np.array([float(f"1e{power}") for power in range(280)])
-_HASHES, _FEW_LABELS = 2**52, 32
 _REMEDY = "Mend or remove that line, or restore the file."
 
 
@@ -69,10 +66,10 @@ class Block:
         text = np.frombuffer(self.text, np.uint8)
         values = np.empty((self.count, len(modes)))
         starts = np.empty(self.count, np.int64)
-        layout = np.array(modes, np.int8), ord(self.separator or " "), ord(self.point), _POWERS
+        layout = np.array(modes, np.int8), ord(self.separator or " "), ord(self.point)
         position = row = 0
         while True:
-            position, row = _parse(text, position, row, values, starts, *layout)
+            position, row = kernels.read_rows(text, position, row, values, starts, *layout)
             if position == len(text):
                 return Rows(self, values[:row], starts[:row])
             end = self.text.index(b"\n", position)
@@ -108,8 +105,7 @@ class Block:
         return judge_last(last[-1], column)
 
 
-@dataclass(frozen=True)
-class Rows:
+class Rows(NamedTuple):
     """A parsed block. A label's column holds a code for each label, and a skipped one nothing."""
 
     block: Block
@@ -121,22 +117,27 @@ class Rows:
 
     def vectors(self, columns: Sequence[int]) -> Array:
         """Return two or three columns as rows x 3."""
-        if len(columns) == 3:
-            return self.values.take(columns, 1)
-        found = np.zeros((len(self.values), 3))
-        found[:, :2] = self.values[:, columns]
+        found = np.empty((len(self.values), 3))
+        x, y, z = columns if len(columns) == 3 else (*columns, -1)
+        kernels.copy_vectors(self.values, x, y, z, found)
         return found
 
     def labels(self, column: int | None) -> tuple[Array, tuple[str, ...]]:
         """Return each row's index into the column's distinct labels, and those, in order."""
         if column is None:
             return np.zeros(len(self.values), np.int64), ("A",)
-        codes = self.values[:, column]
-        inverse, firsts = np.empty((2, len(codes)), np.int64)
-        if (count := _enumerate(self.values, column, inverse, firsts)) <= _FEW_LABELS:
+        inverse, firsts = (
+            np.empty(len(self.values), np.int64),
+            np.empty(kernels.FEW_LABELS + 1, np.int64),
+        )
+        if (
+            count := kernels.number_labels(self.values, column, inverse, firsts)
+        ) <= kernels.FEW_LABELS:
             firsts = firsts[:count]
         else:
-            _, firsts, inverse = np.unique(codes, return_index=True, return_inverse=True)
+            _, firsts, inverse = np.unique(
+                self.values[:, column], return_index=True, return_inverse=True
+            )
         found = [self.block.cells(start)[column] for start in self.starts[firsts].tolist()]
         ranks, names = _ranked(tuple(found))
         return ranks.take(inverse), names
@@ -159,21 +160,22 @@ class Rows:
         """Return the rows in the order of a column of ids, and those ids; else row numbers."""
         if column is None:
             return self, np.arange(len(self.values))
-        order = np.empty(len(self.values), np.int64)
-        if (least := _order_consecutive(self.values, column, order)) >= 0:
-            return self._reordered(order), np.arange(least, least + len(order))
+        values, starts = np.empty(self.values.shape), np.empty(len(self.values), np.int64)
+        least = kernels.sort_consecutive(self.values, self.starts, column, values, starts)
+        if least >= 0:
+            return Rows(self.block, values, starts), np.arange(least, least + len(values))
         ids = self.integers(column, "the id")
         if (ids[1:] > ids[:-1]).all():
             return self, ids
         order = ids.argsort()
-        rows, ids = self._reordered(order), ids[order]
+        rows, ids = (
+            Rows(self.block, self.values.take(order, 0), self.starts.take(order)),
+            ids[order],
+        )
         if len(twice := (ids[1:] == ids[:-1]).nonzero()[0]):
             row = twice[0] + rows.starts[twice[0] : twice[0] + 2].argmax()
             raise InputError(f"{rows.place(row)}: the id {ids[row]} is used twice. {_REMEDY}")
         return rows, ids
-
-    def _reordered(self, order: Array) -> "Rows":
-        return Rows(self.block, self.values.take(order, 0), self.starts.take(order))
 
 
 @lru_cache(maxsize=64)
@@ -199,141 +201,4 @@ def read_cells(cells: list[str], modes: Sequence[int]) -> list[float]:
 
 
 def label_code(label: str) -> float:
-    return float(hash(label) % _HASHES)
-
-
-@kernel(allocates=False)
-def _order_consecutive(values: Array, column: int, order: Array) -> int:
-    """Sort the usual ids, which count up from some number, in one pass; return it, or else -1."""
-    least = math.inf
-    for row in range(len(values)):
-        least, order[row] = min(least, values[row, column]), -1
-    if not 0 <= least < 2**52:
-        return -1
-    first = signed(least)
-    for row in range(len(values)):
-        value = values[row, column]
-        if not first <= value < first + len(values):
-            return -1
-        place = signed(value) - first
-        if first + place != value or order[place] >= 0:
-            return -1
-        order[place] = row
-    return first
-
-
-@kernel()
-def _enumerate(values: Array, column: int, inverse: Array, firsts: Array) -> int:
-    """Number a column's distinct values as they come, until there are more than a few."""
-    count = 0
-    for row in range(len(values)):
-        found = 0
-        while found < count and values[firsts[found], column] != values[row, column]:
-            found += 1
-        inverse[row] = found
-        if found == count:
-            firsts[count] = row
-            count += 1
-            if count > _FEW_LABELS:
-                break
-    return count
-
-
-@kernel()
-def _parse(
-    text: Array,
-    position: int,
-    row: int,
-    values: Array,
-    starts: Array,
-    modes: Array,
-    separator: int,
-    point: int,
-    powers: Array,
-) -> tuple[int, int]:
-    """Fill `values` from `row` on; return the offset and row at the end or at an unusual line.
-
-    The text ends in a line feed, at which every inner loop stops. A number of up to 15 digits and
-    a small exponent is rounded exactly; others are within two units of the last place.
-    """
-    one, zero = np.uint64(1), np.uint64(0)
-    spaced = separator == 32
-    tab = 32 if separator == 9 else 9
-    while position < len(text):
-        at = np.uint64(position)
-        while text[at] == 32 or 9 <= text[at] <= 13:
-            at += one
-            if text[at - one] == 10:
-                position = signed(at)
-                if position == len(text):
-                    return position, row
-        at = np.uint64(position)
-        for column in range(len(modes)):
-            if column > 0 and not spaced:
-                if text[at] != separator:
-                    return position, row
-                at += one
-            while text[at] == 32 or text[at] == tab:
-                at += one
-            quoted = text[at] == 34
-            at += np.uint64(quoted)
-            first = at
-            if modes[column] == NUMBER:
-                negative = text[at] == 45
-                at += np.uint64(negative or text[at] == 43)
-                digits, exponent, seen, fraction = 0, 0, False, False
-                while True:
-                    digit = signed(text[at]) - 48
-                    if 0 <= digit <= 9:
-                        seen = True
-                        if digits < 900_000_000_000_000_000:
-                            digits = 10 * digits + digit
-                            exponent -= fraction
-                        else:
-                            exponent += not fraction
-                    elif text[at] == point and not fraction:
-                        fraction = True
-                    else:
-                        break
-                    at += one
-                if seen and text[at] | 32 == 101:
-                    at += one
-                    sign = -1 if text[at] == 45 else 1
-                    at += np.uint64(text[at] == 45 or text[at] == 43)
-                    power, seen = 0, False
-                    while 48 <= text[at] <= 57 and power < 1000:
-                        power, seen = 10 * power + signed(text[at]) - 48, True
-                        at += one
-                    exponent += sign * power
-                if not seen or abs(exponent) >= len(powers):
-                    return position, row
-                value = digits / powers[-exponent] if exponent < 0 else digits * powers[exponent]
-                value = math.copysign(value, 0.5 - negative)
-            else:
-                code = zero  # FNV-1a.
-                stop = 34 if quoted else separator
-                while text[at] != stop and text[at] != 10 and text[at] != 13:
-                    if spaced and not quoted and text[at] == 9:
-                        break
-                    code = (code ^ np.uint64(text[at])) * np.uint64(0x100000001B3)
-                    at += one
-                if at == first or (column == 0 and text[first] == 35):
-                    return position, row
-                value = float(code % np.uint64(_HASHES))
-            if quoted:
-                if text[at] != 34:
-                    return position, row
-                at += one
-            if spaced and text[at] > 32:
-                return position, row
-            while text[at] == 32 or text[at] == tab or text[at] == 13:
-                at += one
-            values[row, column] = value
-        while text[at] == separator or text[at] == 13:
-            at += one
-        if text[at] != 10:
-            return position, row
-        starts[row] = position
-        row += 1
-        position = signed(at) + 1
-    return position, row
+    return float(hash(label) % kernels.HASHES)

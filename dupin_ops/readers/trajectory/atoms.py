@@ -20,6 +20,7 @@ _TABLE = (
 )
 SYMBOLS = ("", *(symbol for row in _TABLE for symbol in row.split()))
 """The chemical symbols, indexed by atomic number."""
+_SYMBOL_SET = frozenset(SYMBOLS)
 
 
 def numbered_types(labels: Sequence[str] | Array) -> tuple[Array, tuple[str, ...]]:
@@ -62,7 +63,7 @@ class TopologyCache:
         The labels count as elements only if all are symbols, so that types A and B are not boron.
         """
         codes, labels = species or (None, ())
-        if not set(labels) <= set(SYMBOLS):
+        if not _SYMBOL_SET.issuperset(labels):
             codes = None
         key = (labels, *(None if a is None else a.tobytes() for a in (codes, molecules)))
         if key != self._key:

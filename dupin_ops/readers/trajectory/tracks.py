@@ -97,25 +97,34 @@ class Tracks:
             place = rows.place(np.isfinite(frames).argmin())
             raise InputError(f"{place}: the {self.step_name} is missing. Fill it in.")
         placing = [column[key] for key in "xyz" if key in column]
-        seen = ~np.isnan(values[:, placing + ([] if self._id is None else [self._id])]).any(axis=1)
-        self._unplaced += int(np.sum(~seen))
+        unseen = np.zeros(len(values), bool)
+        for number in placing + ([] if self._id is None else [self._id]):
+            unseen |= np.isnan(values[:, number])
         for number, known in self._labels.items():
             codes, names = rows.labels(number)
             values[:, number] = np.array([known.setdefault(n, len(known)) for n in names])[codes]
+        if unseen.any():
+            self._unplaced += int(unseen.sum())
+            rows, frames = Rows(rows.block, values[~unseen], rows.starts[~unseen]), frames[~unseen]
         if self._id is not None:
-            Rows(rows.block, values[seen], rows.starts[seen]).integers(self._id, "the particle")
-        order = np.flatnonzero(seen)[np.argsort(frames[seen], kind="stable")]
+            rows.integers(self._id, "the particle")
+        values = rows.values
+        if (frames[1:] < frames[:-1]).any():
+            values = values.take(np.argsort(frames, kind="stable"), 0)
+            frames = values[:, column[self.step_name]]
         stored = self._store.tell() // (8 * self._width)
         try:
-            self._store.write(values[order].data)
+            self._store.write(values.data)
             self._store.flush()
         except OSError as error:
             raise InputError(
                 f"Cannot sort {self.path} in {tempfile.gettempdir()}: {error.strerror}. Set TMPDIR "
                 "to a folder with more room."
             ) from None
-        found, firsts, counts = np.unique(frames[order], return_index=True, return_counts=True)
-        return np.column_stack([found, stored + firsts, counts])
+        firsts = np.flatnonzero(np.diff(frames, prepend=np.nan) != 0)
+        return np.column_stack(
+            [frames[firsts], stored + firsts, np.diff(firsts, append=len(frames))]
+        )
 
     def scan(self, start: int = 0) -> Iterator[Entry]:
         for position, value in enumerate(self._frames[start:], start):
@@ -124,7 +133,8 @@ class Tracks:
 
     def _load(self, position: int) -> Frame:
         pieces, size = [], 8 * self._width
-        for _, first, count in self._index[self._bounds[position] : self._bounds[position + 1]]:
+        stretches = self._index[self._bounds[position] : self._bounds[position + 1]]
+        for _, first, count in stretches.tolist():
             self._store.seek(int(first) * size)
             pieces.append(self._store.read(int(count) * size))
         values = np.frombuffer(b"".join(pieces)).reshape(-1, self._width)
@@ -155,8 +165,14 @@ class Tracks:
         )
 
     def _by_id(self, values: Array, column: int, position: int) -> Array:
-        values = values[np.argsort(values[:, column], kind="stable")]
-        again = np.flatnonzero(np.diff(values[:, column]) == 0) + 1
+        ids = values[:, column].copy()
+        order = ids.argsort()
+        ids = ids.take(order)
+        again = (ids[1:] == ids[:-1]).nonzero()[0] + 1
+        if not len(again):
+            return values.take(order, 0)
+        # Of the rows that repeat a particle, the first in the file is kept.
+        values = values.take(values[:, column].argsort(kind="stable"), 0)
         placing = [self._column[key] for key in "xyz" if key in self._column]
         for row in again:
             if not np.array_equal(values[row, placing], values[row - 1, placing]):

@@ -5,8 +5,6 @@ some of its private methods, which is why its version is pinned.
 """
 
 import argparse
-import atexit
-import gc
 import re
 import shlex
 import sys
@@ -91,8 +89,6 @@ class ProjectBase(flow.FlowProject):
 
     def main(self, parser: argparse.ArgumentParser | None = None) -> None:
         self._entrypoint.setdefault("path", shlex.quote(str(Path(sys.argv[0]).absolute())))
-        # At exit, Python would else search all that was imported for reference cycles.
-        atexit.register(gc.freeze)
         try:
             with self._caching_standings():
                 super().main(parser)

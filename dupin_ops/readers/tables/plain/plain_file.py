@@ -82,7 +82,7 @@ def read_rows(
         text, count = lines.rows(_CELLS_AT_ONCE // len(modes) + 1)
         text = with_whole_cells(text, lines) if layout.separator else text
         finished = lines.at_end()
-        if (end := text.find(NEW_SECTION.encode())) > 0 or (end == 0 and passed):
+        if (end := _find(text, NEW_SECTION.encode())) > 0 or (end == 0 and passed):
             text, finished = text[: text.rfind(b"\n", 0, end) + 1], True
             lines.seek((offset + end, passed + text.count(b"\n")))
         where = str(lines.path)
@@ -90,7 +90,7 @@ def read_rows(
         if finished and end < 0:
             whole, block = block, _without_footer(block, lines, warnings)
             block = _without_cut(block, lines, len(modes), warnings) if block is whole else block
-        if (second_set := block.text.find(b"\n&")) >= 0 and (
+        if (second_set := _find(block.text, b"\n&")) >= 0 and (
             not finished or block.text[second_set + 2 :].strip(b"& \t\r\n")
         ):
             raise InputError(
@@ -103,6 +103,11 @@ def read_rows(
             yield error.before  # They may be all that `stop` asks for.
             raise
         yield rows
+
+
+def _find(text: bytes, mark: bytes) -> int:
+    """Do as `text.find`, but first seek the mark's last byte alone, which is many times faster."""
+    return text.find(mark) if mark[-1:] in text else -1
 
 
 def _without_footer(block: Block, lines: Lines, warnings: list[str]) -> Block:

@@ -1,7 +1,9 @@
 """The second line of an XYZ frame: extended XYZ's keys, and what other programs write there."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +18,7 @@ _PAIR = re.compile(
     r"""(?:"((?:[^"\\]|\\.)*)"|'([^']*)'|\{([^}]*)\}|(\[[^=]*\])|([^\s=]++)(?!=))"""
 )
 _IPI_CELL = re.compile(r"CELL\(abcABC\):((?:\s+\S+){6})")
+_CELL = re.compile(r"[^\s,\[\]]+")
 _CP2K = re.compile(r"i = +\d+, time = ")
 _TIME_UNIT = re.compile(r"\b(?i:time)\s*[=:]\s*\S+\s+([fpn]s)\b(?!\s*=)")
 _AXES = {"step": "step", "timestep": "step", "i": "step", "time": "time", "frame": "frame"}
@@ -30,7 +33,7 @@ class Comment:
     columns: str | None
     """The value of Properties."""
     scalars: dict[str, float]
-    bare: list[float]
+    bare: Sequence[float]
     """The numbers of a line that holds nothing else."""
     time: float | None
     time_unit: str | None
@@ -67,7 +70,7 @@ def read_comment(line: str) -> Comment:
     return Comment(step, step_name, box, columns, scalars, _numbers(line), time, unit)
 
 
-def bare_box(numbers: list[float]) -> Box | None:
+def bare_box(numbers: Sequence[float]) -> Box | None:
     """Return the cell that unlabelled numbers would be: its lengths, with tilts or angles."""
     values = np.array(numbers)
     if len(values) not in (3, 6, 9) or not np.isfinite(values).all():
@@ -91,18 +94,23 @@ def holds(box: Box, positions: Array, *, must_span: bool) -> bool:
     return bool(np.all(spans <= 1.1) and (not must_span or np.all(spans[:2] > 0.6)))
 
 
-def _numbers(text: str) -> list[float]:
+@lru_cache(maxsize=64)
+def _numbers(text: str) -> tuple[float, ...]:
     """Return the numbers in a value, or nothing unless it holds numbers alone."""
-    numbers = [number(cell) for cell in re.split(r"[\s,\[\]]+", text) if cell]
-    return [] if None in numbers else [value for value in numbers if value is not None]
+    numbers = []
+    for cell in _CELL.findall(text):
+        if (value := number(cell)) is None:
+            return ()
+        numbers.append(value)
+    return tuple(numbers)
 
 
-def _lattice(numbers: list[float], origin: list[float], pbc: str) -> Box:
+def _lattice(numbers: Sequence[float], origin: Sequence[float], pbc: str) -> Box:
     if len(numbers) not in (3, 9):
         raise ValueError("Lattice must hold 9 numbers, written with decimal points")
     flags = [word.lower() in ("t", "true", "1") for word in re.findall(r"\w+", pbc)]
     if len(flags) not in (1, 3):
         raise ValueError(f"pbc must hold three of T and F, not {pbc!r}")
     x, y, z = flags * (3 // len(flags))
-    vectors = np.reshape(numbers, (3, 3)) if len(numbers) == 9 else np.diag(numbers)
+    vectors = np.array(numbers).reshape(3, 3) if len(numbers) == 9 else np.diag(numbers)
     return Box(vectors, np.array(origin) if len(origin) == 3 else np.zeros(3), (x, y, z))

@@ -1,15 +1,14 @@
 """XYZ and extended XYZ."""
 
 import re
-from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dupin_ops.core.errors import InputError
 from dupin_ops.core.frame import Array, Frame
-from dupin_ops.readers.part import add_warning, components, text_columns
+from dupin_ops.readers.part import add_warning, components, text_columns, with_fields
 from dupin_ops.readers.text.cells import is_number
 from dupin_ops.readers.text.lines import Lines
 from dupin_ops.readers.text.rows import LABEL, NUMBER, SKIP, Block
@@ -56,9 +55,9 @@ class XyzFile(TextFile):
                     f"{block.where}: the comment line gives no box, unlike the first frame's. "
                     "Mend it, or give `box` under [input] in study.toml."
                 )
-            return replace(frame, box=box)
+            return with_fields(frame, box=box)
         scalars = comment.scalars | components("comment", comment.bare[:9])
-        return replace(frame, box=comment.box, scalars=scalars)
+        return with_fields(frame, box=comment.box, scalars=scalars)
 
     @cached_property
     def _first_has_bare_box(self) -> bool:
@@ -127,6 +126,7 @@ class XyzFile(TextFile):
         )
 
 
+@lru_cache(maxsize=16)
 def _declared(text: str) -> dict[str, _Quantity]:
     """Read NAME:KIND:WIDTH:NAME:KIND:WIDTH..., the value of Properties."""
     words = text.split(":")

@@ -132,9 +132,11 @@ def two_cores(name: str, study: Study, frame: Frame, count: int) -> Row:
     return Row(title, result, f"1 core: {one:.2f} s", "1.7x", one / two >= 1.7)
 
 
-def tenfold(title: str, small: Callable[[], object], large: Callable[[], object]) -> Row:
+def tenfold(
+    title: str, small: Callable[[], object], large: Callable[[], object], repeats: int = 11
+) -> Row:
     # Ten of the small take as long as one large, so a machine's brief fast spells favour neither.
-    ten, more = median_seconds(lambda: [small() for _ in range(10)], large)
+    ten, more = median_seconds(lambda: [small() for _ in range(10)], large, repeats=repeats)
     less = ten / 10
     result = f"{more:.2f} s, {more / less:.1f}x"
     return Row(title, result, f"a tenth: {less:.3f} s", "at most 12x", more / less <= 12)
@@ -165,7 +167,9 @@ def run() -> Iterator[Row]:
         yield voronoi(frame)
         for name, (study, _) in studies.items():
             sizes = signal_work(study, frame, 2), signal_work(study, liquid(10 * SIZE), 2)
-            yield tenfold(f"{name}, 2 frames of 270,000 particles", *sizes)
+            yield tenfold(
+                f"{name}, 2 frames of 270,000 particles", *sizes, 5 if "mie" in name else 11
+            )
         few, many = (signal_work(Study(), small, count) for count in (25, 250))
         yield tenfold("The default pipeline, 250 frames of 2,700 particles", few, many)
         less, more = peak_megabytes(few), peak_megabytes(many)

@@ -46,9 +46,9 @@ def alternating_medians(*timers: Callable[[], float], repeats: int = 5) -> list[
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
-def median_seconds(*works: Callable[[], object]) -> list[float]:
-    """Return the median CPU time of each piece of work, over five alternating repeats."""
-    return alternating_medians(*(partial(cpu_seconds, work) for work in works))
+def median_seconds(*works: Callable[[], object], repeats: int = 5) -> list[float]:
+    """Return the median CPU time of each piece of work, over alternating repeats."""
+    return alternating_medians(*(partial(cpu_seconds, work) for work in works), repeats=repeats)
 
 
 @contextmanager
@@ -63,10 +63,10 @@ def cores(count: int) -> Iterator[None]:
 
 
 def on_one_and_two_cores(work: Callable[[], object]) -> list[float]:
-    """Return the median wall times of the work, over seven alternating repeats."""
+    """Return the median wall times of the work, over eleven alternating repeats."""
 
     def timed(count: int) -> float:
         with cores(count):
             return wall_seconds(work)
 
-    return alternating_medians(partial(timed, 1), partial(timed, 2), repeats=7)
+    return alternating_medians(partial(timed, 1), partial(timed, 2), repeats=11)

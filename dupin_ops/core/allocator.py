@@ -19,7 +19,8 @@ _KEEPING = {_MMAP_MAX: 0, _TRIM_THRESHOLD: -1}
 _USUAL = {_MMAP_MAX: 65536, _MMAP_THRESHOLD: 32 << 20, _TRIM_THRESHOLD: 64 << 20}
 """The default, and the thresholds that glibc rises to by itself as large arrays are freed."""
 
-_lock = threading.Lock()
+# Reentrant, since collecting an abandoned generator can end its block at any moment.
+_lock = threading.RLock()
 _keepers = 0
 
 

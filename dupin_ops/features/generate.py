@@ -31,6 +31,7 @@ class FeatureGenerator:
     With `per_particle`, a `Summary` also gives its particles' values, as an array of the same name.
     """
 
+    @keeping_freed_memory()
     def __init__(
         self, settings: GenerateSettings, first: Frame, per_particle: bool = False
     ) -> None:

@@ -32,12 +32,13 @@ def bond_order(neighbors: Neighbors, degrees: tuple[int, ...], weighted: bool) -
         for k in range(l + 1):
             term = math.comb(2 * k, k) * math.comb(2 * (l - k), l - k) / 4**l
             series[row, abs(l - 2 * k) // step] += term
-    cosines = np.empty((len(neighbors.rows), series.shape[1]))
+    cosines = np.empty((series.shape[1], len(neighbors.rows)))
     widest = int(np.diff(neighbors.offsets).max(initial=0))
     bonds = neighbors.offsets, neighbors.vectors, _weights(neighbors, weighted)
     work = aligned(5, (widest // LANES + 1) * 3 * LANES), aligned(series.shape[1] - 1, LANES)
     _cosine_means(*bonds, step == 2, cosines, *work)
-    return np.sqrt(np.maximum(series @ cosines.T, 0))
+    # A matrix product would wake the threads of BLAS, which then spin for longer than it takes.
+    return np.sqrt(np.maximum(np.einsum("ln,np->lp", series, cosines), 0))
 
 
 def moments(neighbors: Neighbors, l: int, weighted: bool) -> Array:
@@ -184,12 +185,12 @@ def _cosine_means(
                 for n in range(len(sums)):
                     store(sums, LANES * n, load(sums, LANES * n) + newer)
                     older, newer = newer, twice * newer - older
-        means[group, 0], scale = total / total, 1 / (total * total)
+        means[0, group], scale = total / total, 1 / (total * total)
         for n in range(len(sums)):
             summed = diagonal
             for lane in range(LANES):
                 summed += sums[n, lane]
-            means[group, n + 1] = summed * scale
+            means[n + 1, group] = summed * scale
         if not math.isfinite(total):
             # The next particle multiplies what is left here by zero, which would not clear a NaN.
             for j in range(2 * count):

@@ -11,15 +11,13 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from dupin_ops.core.frame import Array
+from dupin_ops.core.jit.unchecked import address, intrinsic
 
 LANES = 8
-
-# Kernels call an intrinsic without its first parameter, which a type checker cannot know.
-intrinsic: Any = extending.intrinsic
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _WORD = ir.IntType(64)
@@ -47,13 +45,6 @@ def aligned(*shape: int) -> Array:
     return room[start : start + size].reshape(shape)
 
 
-def _address(
-    context: Any, builder: Any, kind: Any, array: Any, start: Any, to: Any = _VECTOR
-) -> Any:
-    first = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(first, [start]), to.as_pointer())
-
-
 def _repeated(builder: Any, value: Any, lanes: int = LANES) -> Any:
     vector = ir.Constant(ir.VectorType(value.type, lanes), ir.Undefined)
     vector = builder.insert_element(vector, value, _WORD(0))
@@ -66,34 +57,11 @@ def _is_flat_doubles(array: Any) -> bool:
 
 
 @intrinsic
-def element(_: Any, array: Any, index: Any) -> Any:
-    """Return one value of a contiguous array by its flat index, unchecked."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = context.make_array(array)(context, builder, values[0]).data
-        return builder.load(builder.gep(first, [values[1]]))
-
-    return (array.dtype(array, types.int64), build) if array.layout == "C" else None
-
-
-@intrinsic
-def put(_: Any, array: Any, index: Any, value: Any) -> Any:
-    """Write one value where `element` would read it."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = context.make_array(array)(context, builder, values[0]).data
-        builder.store(values[2], builder.gep(first, [values[1]]))
-        return context.get_dummy_value()
-
-    return (types.none(array, types.int64, array.dtype), build) if array.layout == "C" else None
-
-
-@intrinsic
 def load(_: Any, array: Any, start: Any) -> Any:
     """Return eight values of a contiguous array, from the flat index `start`, unchecked."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values), align=8)
+        return builder.load(address(context, builder, array, values, _VECTOR), align=8)
 
     return (_vector(array, types.int64), build) if _is_flat_doubles(array) else None
 
@@ -103,38 +71,10 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
     """Write a vector where `load` would read it."""
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, array, *values[:2]), align=8)
+        builder.store(values[2], address(context, builder, array, values, _VECTOR), align=8)
         return context.get_dummy_value()
 
     return (types.none(array, types.int64, _vector), build) if _is_flat_doubles(array) else None
-
-
-@intrinsic
-def swap_rows(_: Any, table: Any, one: Any, other: Any) -> Any:
-    """Exchange two rows of a contiguous n x 4 array, unchecked."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        first = context.make_array(table)(context, builder, values[0]).data
-        rows = builder.bitcast(first, ir.VectorType(ir.DoubleType(), 4).as_pointer())
-        addresses = [builder.gep(rows, [row]) for row in values[1:]]
-        contents = [builder.load(address, align=8) for address in addresses]
-        for address, content in zip(addresses, reversed(contents), strict=True):
-            builder.store(content, address, align=8)
-        return context.get_dummy_value()
-
-    return (
-        (types.none(table, types.uint64, types.uint64), build) if _is_flat_doubles(table) else None
-    )
-
-
-@intrinsic
-def eight_bytes(_: Any, text: Any, start: Any) -> Any:
-    """Return eight bytes as an integer, the first lowest, unchecked."""
-
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, text, values[0], values[1], _WORD), align=1)
-
-    return types.int64(text, types.int64), build
 
 
 @intrinsic
@@ -143,7 +83,7 @@ def matching_bytes(_: Any, text: Any, start: Any, byte: Any) -> Any:
 
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = ir.VectorType(ir.IntType(8), 64)
-        found = builder.load(_address(context, builder, text, values[0], values[1], kind), align=1)
+        found = builder.load(address(context, builder, text, values, kind), align=1)
         same = builder.icmp_unsigned("==", found, _repeated(builder, values[2], 64))
         return builder.bitcast(same, _WORD)
 

@@ -16,7 +16,6 @@ from dupin_ops.core.jit import inner_kernel, kernel, signed, unsigned
 from dupin_ops.core.jit.simd import (
     LANES,
     aligned,
-    element,
     load,
     lowest_bit,
     maximum,
@@ -25,6 +24,7 @@ from dupin_ops.core.jit.simd import (
     store,
     with_bits,
 )
+from dupin_ops.core.jit.unchecked import element
 from dupin_ops.features.geometry.tree import LEAF_SIZE, Tree, Triple, extent, gaps, images, shift
 
 _TINY = 2.0**-900

@@ -14,17 +14,8 @@ import numpy as np
 
 from dupin_ops.core.frame import Array
 from dupin_ops.core.jit import inner_kernel, signed
-from dupin_ops.core.jit.simd import (
-    LANES,
-    aligned,
-    element,
-    load,
-    lowest_bit,
-    maximum,
-    put,
-    repeat,
-    store,
-)
+from dupin_ops.core.jit.simd import LANES, aligned, load, lowest_bit, maximum, repeat, store
+from dupin_ops.core.jit.unchecked import element, put
 
 WALLS = 6
 BLOCK = 4 * LANES

@@ -12,7 +12,8 @@ import numpy as np
 
 from dupin_ops.core.frame import Array, Box
 from dupin_ops.core.jit import inner_kernel, kernel, signed, unsigned
-from dupin_ops.core.jit.simd import LANES, aligned, load, maximum, minimum, repeat, store, swap_rows
+from dupin_ops.core.jit.simd import LANES, aligned, load, maximum, minimum, repeat, store
+from dupin_ops.core.jit.unchecked import swap_rows
 
 LEAF_SIZE = 2 * LANES
 MARGIN = 1e-9
@@ -156,9 +157,9 @@ def _partition(table: Array, column: int, first: int, last: int, middle: int) ->
         quarter = (last - first) // 4
         a, b = table[first + quarter, key], table[last - 1 - quarter, key]
         pivot = max(min(a, b), min(max(a, b), table[(first + last) // 2, key]))
-        split = _move_lesser(table, key, first, last, pivot)
+        split = _move_lesser(table, key, first, last, pivot, False)
         if split == first:
-            first = _move_lesser(table, key, first, last, np.nextafter(pivot, math.inf))
+            first = _move_lesser(table, key, first, last, pivot, True)
         elif split <= middle:
             first = split
         else:
@@ -166,11 +167,11 @@ def _partition(table: Array, column: int, first: int, last: int, middle: int) ->
 
 
 @inner_kernel
-def _move_lesser(table: Array, key: int, first: int, last: int, pivot: float) -> int:
-    """Move the rows whose `key` is below `pivot` to the front, and return where they end."""
+def _move_lesser(table: Array, key: int, first: int, last: int, pivot: float, ties: bool) -> int:
+    """Move to the front the rows whose `key` is below `pivot`, or `ties`. Return their end."""
     end = unsigned(first)
     for i in range(unsigned(first), unsigned(last)):
-        lesser = table[i, key] < pivot
+        lesser = table[i, key] <= pivot if ties else table[i, key] < pivot
         swap_rows(table, i, end)
         end += unsigned(lesser)
     return signed(end)

@@ -13,7 +13,8 @@ import numpy as np
 
 from dupin_ops.core.frame import Array
 from dupin_ops.core.jit import inner_kernel, kernel, signed, unsigned
-from dupin_ops.core.jit.simd import element, load, lowest_bit, put, repeat
+from dupin_ops.core.jit.simd import load, lowest_bit, repeat
+from dupin_ops.core.jit.unchecked import element, put
 from dupin_ops.features.geometry.polyhedron import (
     AREA,
     BLOCK,

@@ -7,7 +7,8 @@ import numpy as np
 
 from dupin_ops.core.frame import Array
 from dupin_ops.core.jit import inner_kernel, kernel, signed, unsigned
-from dupin_ops.core.jit.simd import eight_bytes, element, lowest_bit, matching_bytes, put
+from dupin_ops.core.jit.simd import lowest_bit, matching_bytes
+from dupin_ops.core.jit.unchecked import eight_bytes, element, put
 
 NUMBER, LABEL, SKIP = 0, 1, 2
 """How to read a column."""

@@ -72,6 +72,9 @@ class Stream:
                 file.seek(offset)
                 # Unlike read, read1 hands over what precedes the cut in a truncated archive.
                 while piece := file.read1(size):
+                    if len(piece) >= size and not pending:
+                        yield piece
+                        continue
                     pending += piece
                     if len(pending) >= size:
                         yield bytes(pending)

@@ -28,7 +28,8 @@ def seconds(path: Path, code: Path) -> float:
 
 def small_run(path: Path, release: Path) -> Row:
     write_crystal(path, 5, range(250), melt=100)
-    same = starts(detect(path, ROOT)) == starts(detect(path, release)) == [100]
+    # The release also reports a false event in this run.
+    same = starts(detect(path, ROOT)) == [100] and 100 in starts(detect(path, release))
     ours, theirs = alternating_medians(
         *(partial(seconds, path, code) for code in (ROOT, release)), repeats=15
     )

@@ -7,6 +7,7 @@ operation rounds as the scalar one does, so the results do not depend on the ins
 
 import math
 import operator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -37,10 +38,10 @@ class _VectorModel(models.PrimitiveModel):
 _vector = _VectorType()
 
 
-def aligned(*shape: int) -> Array:
-    """Return zeros that start at a cache line, as a vector that straddles two is slow to store."""
+def aligned(*shape: int, make: Callable[[int], Array] = np.zeros) -> Array:
+    """Return an array that starts at a cache line, as a vector that straddles two is slow."""
     size = math.prod(shape)
-    room = np.zeros(size + LANES)
+    room = make(size + LANES)
     start = -room.__array_interface__["data"][0] // room.itemsize % LANES
     return room[start : start + size].reshape(shape)
 
@@ -117,6 +118,15 @@ def minimum(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def sqrt(_: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind, name = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.sqrt.v{LANES}f64"
+        return builder.call(builder.module.declare_intrinsic(name, fnty=kind), values)
+
+    return _vector(_vector), build
+
+
+@intrinsic
 def with_bits(_: Any, vector: Any, mask: Any, bits: Any) -> Any:
     """Return the vector with the bits of `mask` replaced by `bits`, in every lane."""
 
@@ -158,5 +168,6 @@ def _define(function: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
 _define(operator.lt, "<")
 _define(operator.le, "<=")

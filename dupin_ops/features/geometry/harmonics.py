@@ -15,6 +15,7 @@ from dupin_ops.core.frame import Array
 from dupin_ops.core.jit import kernel, unsigned
 from dupin_ops.core.jit.simd import LANES, aligned, load, repeat, store
 from dupin_ops.features.geometry.neighbors import Neighbors
+from dupin_ops.features.geometry.sixth_harmonics import sixth_moments
 
 _BLOCK = 512
 
@@ -43,10 +44,9 @@ def bond_order(neighbors: Neighbors, degrees: tuple[int, ...], weighted: bool) -
 
 def moments(neighbors: Neighbors, l: int, weighted: bool) -> Array:
     """Return q_lm for m = 0 ... l, particles x (l + 1), scaled so that P_l's rule gives q_l."""
-    sums = np.empty((len(neighbors.rows), 2 * l + 2))
     if l == 6 and not weighted:
-        _sixth_harmonic_sums(neighbors.offsets, neighbors.vectors.ravel(), sums)
-        return sums.view(np.complex128)
+        return sixth_moments(neighbors.offsets, neighbors.vectors)
+    sums = np.empty((len(neighbors.rows), 2 * l + 2))
     bonds = neighbors.offsets, neighbors.vectors, _weights(neighbors, weighted)
     room = max(_BLOCK, int(np.diff(neighbors.offsets).max(initial=0)))
     _harmonic_sums(*bonds, sums, np.empty((8, room)))
@@ -131,9 +131,6 @@ def _wigner_terms(l: int) -> list[tuple[tuple[int, int, int], float]]:
             symbol = (-1) ** ms[2] * math.copysign(math.sqrt(scale * series**2), series)
             terms.append((ms, symbol * len(set(permutations(ms)))))
     return terms
-
-
-_VECTORIZE = {"reassoc", "contract"}
 
 
 @kernel(allocates=False)
@@ -238,45 +235,6 @@ def _harmonic_sums(
                     re += newer[b] * real[b]
                     im += newer[b] * imaginary[b]
                 sums[group, 2 * m], sums[group, 2 * m + 1] = re, im
-
-
-# With x + i y = sin(theta) e^(i phi), the term of order m is this factor times (x + i y)^m and a
-# polynomial in z.
-_SIXTH = tuple(
-    (-1) ** m * math.sqrt(math.factorial(6 - m) / math.factorial(6 + m)) * scale
-    for m, scale in enumerate((1 / 16, 21 / 8, 105 / 8, 315 / 2, 945 / 2, 10395, 10395))
-)
-
-
-@kernel(allocates=False, fastmath=_VECTORIZE)
-def _sixth_harmonic_sums(offsets: Array, coordinates: Array, sums: Array) -> None:
-    """Do as `_harmonic_sums` for the default l = 6, in closed form.
-
-    The loop over bonds vectorises only with real numbers, flat `coordinates` and no branch.
-    """
-    for group in range(len(offsets) - 1):
-        count = re0 = re1 = im1 = re2 = im2 = re3 = im3 = re4 = im4 = re5 = im5 = re6 = im6 = 0.0
-        for bond in range(unsigned(offsets[group]), unsigned(offsets[group + 1])):
-            first = unsigned(3) * bond
-            x = np.float64(coordinates[first])
-            y = np.float64(coordinates[first + unsigned(1)])
-            z = np.float64(coordinates[first + unsigned(2)])
-            square = x * x + y * y + z * z
-            weight = 1.0 if square > 0 else 0.0
-            scale = weight / math.sqrt(square + (1 - weight))
-            x, y, z = x * scale, y * scale, z * scale
-            x2, y2, zz = x * x - y * y, 2 * x * y, z * z
-            x3, y3, x4, y4 = x2 * x - y2 * y, x2 * y + y2 * x, x2 * x2 - y2 * y2, 2 * x2 * y2
-            p1, p2 = ((33 * zz - 30) * zz + 5) * z, (33 * zz - 18) * zz + 1
-            p3, p4 = (11 * zz - 3) * z, 11 * zz - 1
-            count, re0 = count + weight, re0 + (((231 * zz - 315) * zz + 105) * zz - 5 * weight)
-            re1, im1, re2, im2 = re1 + x * p1, im1 + y * p1, re2 + x2 * p2, im2 + y2 * p2
-            re3, im3, re4, im4 = re3 + x3 * p3, im3 + y3 * p3, re4 + x4 * p4, im4 + y4 * p4
-            re5, im5 = re5 + (x4 * x - y4 * y) * z, im5 + (x4 * y + y4 * x) * z
-            re6, im6 = re6 + (x3 * x3 - y3 * y3), im6 + 2 * x3 * y3
-        totals = re0, 0.0, re1, im1, re2, im2, re3, im3, re4, im4, re5, im5, re6, im6
-        for column, total in enumerate(totals):
-            sums[group, column] = total * _SIXTH[column // 2] * (1 / count)
 
 
 @kernel(allocates=False, fastmath={"contract"})

@@ -24,12 +24,13 @@ from dupin_ops.core.jit.simd import (
     store,
     with_bits,
 )
-from dupin_ops.core.jit.unchecked import element
+from dupin_ops.core.jit.unchecked import element, put
 from dupin_ops.features.geometry.tree import LEAF_SIZE, Tree, Triple, extent, gaps, images, shift
 
 _TINY = 2.0**-900
 """Added before tagging, as a tagged zero is subnormal and a processor may be set to flush those."""
 _FAR = 1e300
+_LEAF_BITS = LEAF_SIZE.bit_length() - 1
 _X, _Y, _Z, _LIMIT = range(0, 4 * LANES, LANES)
 
 
@@ -40,8 +41,9 @@ class Search(NamedTuple):
     """The same memory as integers."""
     lanes: Array
     """Each lane's x, y and z, and the squared distance within which a point is among its best."""
-    visited: Array
-    """Leaves x 4: the periodic shift and the first point of each. A tag counts their points."""
+    starts: Array
+    shifts: Array
+    """The first point and the periodic shift of each leaf visited. A tag counts their points."""
     stack: Array
 
     @classmethod
@@ -49,12 +51,19 @@ class Search(NamedTuple):
         """Return room for visiting this many `leaves`, which must be a power of two."""
         best = aligned(k + 1, LANES)
         stack = np.empty(128, np.int64)
-        return cls(best, best.view(np.int64), aligned(4 * LANES), np.empty((leaves, 4)), stack)
+        return cls(
+            best,
+            best.view(np.int64),
+            aligned(4 * LANES),
+            np.empty(leaves, np.int64),
+            np.empty((leaves, 3)),
+            stack,
+        )
 
 
 @inner_kernel
 def _tag_mask(search: Search) -> int:
-    return len(search.visited) * LEAF_SIZE - 1
+    return len(search.starts) * LEAF_SIZE - 1
 
 
 @inner_kernel
@@ -139,10 +148,11 @@ def _visit_image(tree: Tree, first: int, by: Triple, search: Search, visits: int
             continue
         chosen = _choose(tree, start, lanes, reached) & ((1 << min(size, LEAF_SIZE)) - 1)
         if chosen:
-            if visits == len(search.visited):
+            if visits == len(search.starts):
                 return -1
-            for column, value in enumerate((*by, float(start))):
-                search.visited[unsigned(visits), column] = value
+            put(search.starts, visits, start)
+            for axis, value in enumerate(by):
+                put(search.shifts, 3 * visits + axis, value)
             _sort_in(tree, start, chosen, visits, search)
             limits, visits = _update_limits(search), visits + 1
         if not depth:
@@ -152,8 +162,11 @@ def _visit_image(tree: Tree, first: int, by: Triple, search: Search, visits: int
 
 
 @inner_kernel
-def _visit_images(tree: Tree, first: int, size: int, search: Search) -> bool:
-    """Search the home cell, then shells of images round it while they might hold a nearer point."""
+def _visit_images(tree: Tree, first: int, size: int, search: Search) -> int:
+    """Search the home cell, then shells of images round it while they might hold a nearer point.
+
+    Return the number of shells, the home cell among them, or 0 if there was no room.
+    """
     low, high = extent(tree, first, first + size)
     a0 = b0 = c0 = shell = visits = signed(0)
     a1 = b1 = c1 = signed(1)
@@ -164,41 +177,64 @@ def _visit_images(tree: Tree, first: int, size: int, search: Search) -> bool:
                     if max(abs(a), abs(b), abs(c)) == shell:
                         visits = _visit_image(tree, first, shift(tree, a, b, c), search, visits)
                         if visits < 0:
-                            return False
+                            return 0
         square = 0.0
         for lane in range(LANES):
             square = max(square, search.lanes[_LIMIT + lane])
         (a0, a1), (b0, b1), (c0, c1) = images(tree, low, high, math.sqrt(square))
         shell += 1
-    return True
+    return shell
 
 
 @inner_kernel
-def _tagged_point(search: Search, rank: int, lane: int) -> tuple[int, Triple]:
-    """Return the place in the tree, and the periodic shift, of an entry in a lane's list."""
+def _tagged_point(search: Search, rank: int, lane: int) -> tuple[int, int]:
+    """Return the place in the tree of an entry in a lane's list, and the visit that found it."""
     tag = element(search.tags, rank * LANES + lane) & _tag_mask(search)
-    visited, at = search.visited, tag // LEAF_SIZE * 4
-    by = element(visited, at), element(visited, at + 1), element(visited, at + 2)
-    return int(element(visited, at + 3)) + (tag & (LEAF_SIZE - 1)), by
+    visit = tag >> _LEAF_BITS
+    return element(search.starts, visit) + (tag & (LEAF_SIZE - 1)), visit
+
+
+@inner_kernel
+def _write_bonds(
+    tree: Tree,
+    point: int,
+    lane: int,
+    search: Search,
+    places: Array,
+    vectors: Array,
+    first: int,
+    shifted: bool,
+) -> None:
+    """Write a lane's list but for its first entry, as the bonds from number `first` on."""
+    xyz, stride = tree.xyz, len(tree.rows)
+    here = element(xyz, point), element(xyz, stride + point), element(xyz, 2 * stride + point)
+    for rank in range(len(search.best) - 1):
+        other, visit = _tagged_point(search, rank + 1, lane)
+        put(places, first + rank, other)
+        for axis, own in enumerate(here):
+            there = element(xyz, axis * stride + other)
+            if shifted:
+                there += element(search.shifts, 3 * visit + axis)
+            put(vectors, 3 * (first + rank) + axis, there - own)
 
 
 @kernel(allocates=False)
 def find_nearest(
     tree: Tree, first: int, ceiling: float, places: Array, vectors: Array, search: Search
 ) -> bool:
-    """Fill `places` (n x k) and the flat `vectors` for n points from `first`, nearest first.
+    """Fill `places` (n x k) and `vectors` (n x k x 3) for n points from `first`, nearest first.
 
     Each point must have k others within `ceiling`. Return whether `search` was large enough.
     """
-    xyz, stride, best, k = tree.xyz, tree.xyz.shape[1], search.best, places.shape[1]
-    at = unsigned(0)
+    best, k = search.best, places.shape[1]
     for row in range(0, len(places), LANES):
         size = min(LANES, len(places) - row)
         for lane in range(LANES):
             best[0, lane] = 1.01 * ceiling * ceiling + 2 * _TINY if lane < size else -1.0
         for rank in range(1, k + 1):
             store(best, rank * LANES, load(best, 0))
-        if not _visit_images(tree, first + row, size, search):
+        shells = _visit_images(tree, first + row, size, search)
+        if not shells:
             return False
 
         for lane in range(size):
@@ -208,12 +244,9 @@ def find_nearest(
                 if _tagged_point(search, rank, lane)[0] == point:
                     best[rank, lane] = best[0, lane]
                 rank += 1
-            x, y, z = xyz[0, point], xyz[1, point], xyz[2, point]
-            for rank in range(k):
-                other, by = _tagged_point(search, rank + 1, lane)
-                places[unsigned(row + lane), unsigned(rank)] = other
-                vectors[at] = element(xyz, other) + by[0] - x
-                vectors[at + unsigned(1)] = element(xyz, stride + other) + by[1] - y
-                vectors[at + unsigned(2)] = element(xyz, 2 * stride + other) + by[2] - z
-                at += unsigned(3)
+            # Each of these calls is compiled apart, and most points need no shift.
+            if shells == 1:
+                _write_bonds(tree, point, lane, search, places, vectors, (row + lane) * k, False)
+            else:
+                _write_bonds(tree, point, lane, search, places, vectors, (row + lane) * k, True)
     return True

@@ -177,7 +177,7 @@ def _available(tree: Tree, k: int) -> tuple[int, float]:
 def _fill_nearest(tree: Tree, first: int, ceiling: float, places: Array, vectors: Array) -> None:
     leaves = 256
     while places.size and not find_nearest(
-        tree, first, ceiling, places, vectors.ravel(), Search.of(places.shape[1], leaves)
+        tree, first, ceiling, places, vectors, Search.of(places.shape[1], leaves)
     ):
         leaves = _doubled(leaves)
 

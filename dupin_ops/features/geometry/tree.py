@@ -76,16 +76,18 @@ def _periodic_edges(vectors: bytes, sides: tuple[bool, ...]) -> PeriodicEdges:
 
 def build_tree(positions: Array, rows: Array, box: Box | None) -> Tree:
     """Return the tree of `positions[rows]`, of which there must be at least one."""
-    points = aligned(len(rows), 4)
+    points = aligned(len(rows), 4, make=np.empty)
     # A column at a time is several times faster than all three at once.
     for axis, values in enumerate(positions.T):
         points[:, axis] = values if len(rows) == len(values) else values[rows]
     points[:, 3] = rows
     count = len(points)
     size = 2 * -(-count // LEAF_SIZE) - 1
+    # A vector that is loaded from the last leaf may reach beyond its points.
+    coordinates = np.empty(3 * count + LEAF_SIZE + 1)
+    coordinates[3 * count :] = 0
     tree = Tree(
-        # A vector that is loaded from the last leaf may reach beyond its points.
-        np.zeros(3 * count + LEAF_SIZE + 1)[: 3 * count].reshape(3, count),
+        coordinates[: 3 * count].reshape(3, count),
         np.empty(count, np.int64),
         np.empty((size, 6)),
         np.empty((size, 4), np.int64),

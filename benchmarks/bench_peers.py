@@ -48,7 +48,7 @@ def compare(
 ) -> Iterator[Row]:
     """Yield a row for each peer; `limits` holds the greatest share of its time that we may take."""
     timers = [partial(program.microseconds, pipeline, path) for program in (ours, *limits)]
-    mine, *theirs = alternating_medians(*timers, repeats=7)
+    mine, *theirs = alternating_medians(*timers, repeats=15)
     for (peer, limit), time in zip(limits.items(), theirs, strict=True):
         difference = ours.difference(peer)
         yield Row(

@@ -1,8 +1,8 @@
 """Vectors of eight doubles for kernels, made with numba's extension interface.
 
 The loops over a particle's neighbours are too short for the compiler to vectorise well, and it
-cannot turn comparisons into bit masks. LLVM splits these vectors to suit the processor, and every
-operation rounds as the scalar one does, so the results do not depend on the instruction set.
+cannot turn comparisons into bit masks. LLVM splits these vectors to suit the processor, and fuses
+a product with a sum where the processor can.
 """
 
 import math
@@ -160,7 +160,7 @@ def _define(function: Any, instruction: str) -> None:
     @lower_builtin(function, _vector, _vector)
     def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if not compares:
-            return getattr(builder, instruction)(*values)
+            return getattr(builder, instruction)(*values, flags=["contract"])
         lanes = builder.fcmp_ordered(instruction, *values)
         return builder.zext(builder.bitcast(lanes, ir.IntType(LANES)), _WORD)
 

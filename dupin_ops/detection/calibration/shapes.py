@@ -143,8 +143,9 @@ class Grid:
         hinge has cos(w (a - 1/2)) / s^2. Their products are cosines of sums and differences.
         """
         s = 2 * np.sin(np.pi * np.arange(1, self.rows) / self.rows / 2)[:, None]
-        padded = (np.pad(weights / s**power, [(1, 1), (0, 0)]) for power in (4, 2))
-        table = np.vstack([np.fft.irfft(part, axis=0) for part in padded])
+        padded = np.zeros((2, self.rows + 1, weights.shape[1]))
+        padded[:, 1:-1] = weights / s**4, weights / s**2
+        table = np.fft.irfft(padded, axis=1).reshape(4 * self.rows, -1)
         a, b, offset = self._first, self._second, self._is_excursion * 2 * self.rows
         shifted = offset - ~self._is_excursion
         sums = table[2 * a + shifted] + table[2 * b + shifted] - 2 * table[a + b + shifted]

@@ -156,9 +156,7 @@ def _partition(table: Array, column: int, first: int, last: int, middle: int) ->
     """
     key = unsigned(column)
     while first < middle < last:
-        quarter = (last - first) // 4
-        a, b = table[first + quarter, key], table[last - 1 - quarter, key]
-        pivot = max(min(a, b), min(max(a, b), table[(first + last) // 2, key]))
+        pivot = _pivot(table, key, first, last, middle)
         split = _move_lesser(table, key, first, last, pivot, False)
         if split == first:
             first = _move_lesser(table, key, first, last, pivot, True)
@@ -166,6 +164,17 @@ def _partition(table: Array, column: int, first: int, last: int, middle: int) ->
             first = split
         else:
             last = split
+
+
+@inner_kernel
+def _pivot(table: Array, key: int, first: int, last: int, middle: int) -> float:
+    """Return one of three values: the median, or the extreme if `middle` lies near that end."""
+    size = last - first
+    a, b = table[unsigned(first + (size >> 2)), key], table[unsigned(last - 1 - (size >> 2)), key]
+    c = table[unsigned(first + (size >> 1)), key]
+    if 4 * (middle - first) < size:
+        return min(a, b, c)
+    return max(a, b, c) if 4 * (last - middle) < size else max(min(a, b), min(max(a, b), c))
 
 
 @inner_kernel
@@ -189,7 +198,7 @@ def gap(low: float, high: float, other_low: float, other_high: float) -> float:
 @inner_kernel
 def gaps(low: float, high: float, values: Any) -> Any:
     """Return the squared distances of a vector of coordinates from an interval."""
-    apart = maximum(maximum(repeat(low) - values, values - repeat(high)), repeat(0.0))
+    apart = values - minimum(maximum(values, repeat(low)), repeat(high))
     return apart * apart
 
 

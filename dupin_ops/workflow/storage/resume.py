@@ -123,7 +123,11 @@ def _with_checksums(frames: Iterable[Frame], recipe: str) -> Iterator[tuple[Fram
         pieces = list(_pieces(frame))
         # Ids, types and bonds seldom change, and comparing them is far faster than hashing them.
         for piece, last in zip(pieces, chain(before, repeat(None)), strict=False):
-            content.update(b"=" if piece == last else b"%d:" % len(piece) + piece)
+            if piece == last:
+                content.update(b"=")
+            else:
+                content.update(b"%d:" % len(piece))
+                content.update(piece)
         before = pieces
         yield frame, int.from_bytes(content.digest()[:8], "little", signed=True)
 

@@ -22,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     escape_unprintable()
     args = _parser().parse_args(arguments)
     try:
-        if args.run in (_detect, _signal):
+        if args.run is _detect:
             _import_kernels()
         if "study" in args:
             args.settings, args.folder = _study(args.study, args.preset)

@@ -66,8 +66,6 @@ def limit_freud() -> None:
 def thread_map(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """Apply `function`, which should release the GIL, to `items` on the allotted threads."""
     items = list(items)
-    if len(items) == 1:
-        return [function(items[0])]
     return list(thread_stream(function, items, most=len(items), ahead=len(items)))
 
 
@@ -79,7 +77,7 @@ def thread_stream(
     The calling thread is one of them: it takes a task whenever it would wait. So the work of
     making items and using results is within the allocation too.
     """
-    allotted = thread_count()
+    allotted = thread_count() if most > 1 else 1
     count = min(allotted, most)
     if count <= 1:
         yield from map(function, items)

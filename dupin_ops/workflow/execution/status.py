@@ -36,6 +36,7 @@ class StatusProject(SubmittingProject):
 
     def _fetch_status(self, aggregates: Any, **options: Any) -> tuple[Any, Any, Any]:
         """Return each aggregate's operations, each job's labels, and the jobs."""
+        # Without `iter`, `list` asks for the length, for which signac-flow lists the jobs again.
         aggregates, finished = list(iter(aggregates)), {}
         self._queued = self._query_scheduler_status()
         try:

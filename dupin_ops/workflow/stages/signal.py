@@ -29,11 +29,12 @@ def generate(task: Task) -> None:
     kept, records = resume.continuation(
         source, plan.study, recipe, job.private, known, coverage.append
     )
-    if stamp and feature_file.can_extend(task.result, kept):
+    extend = 0 < kept == len(known) and feature_file.is_large(task.result)
+    if stamp and extend:
         task.facts["extends"] = stamp.token
     box = next(source.frames()).box
     checksum = feature_file.write_features(
-        task.result, kept, records, source, task.provenance, coverage.pop
+        task.result, kept, records, source, task.provenance, coverage.pop, extend=extend
     )
     task.facts.update(checksum=checksum, volume=box and box.volume)
 
@@ -70,10 +71,8 @@ def reduce(task: Task) -> None:
 def _rows_before_growth(task: Task) -> Signal | None:
     """Return the stored rows, if these settings made them from the file that was since extended."""
     job = task.job
-    extended, stamp = (
-        job.ledger.stamps["generate"].facts.get("extends"),
-        job.ledger.stamps.get("reduce"),
-    )
+    extended = job.ledger.stamps["generate"].facts.get("extends")
+    stamp = job.ledger.stamps.get("reduce")
     if task.afresh or not (extended and stamp and stamp.key == stage_key(job, "reduce", extended)):
         return None
     return stored.read_rows(task.result) if intact(stamp, job.path, {}) else None

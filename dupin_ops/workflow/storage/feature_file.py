@@ -83,11 +83,6 @@ def is_large(path: Path) -> bool:
     return path.stat().st_size >= _LEAST_BYTES_TO_EXTEND
 
 
-def can_extend(path: Path, kept: int) -> bool:
-    """Return whether the file is large, and holds just the `kept` frames that are still right."""
-    return kept > 0 and is_large(path) and kept == len(get_checksums(path))
-
-
 def write_features(
     path: Path,
     kept: int,
@@ -95,12 +90,14 @@ def write_features(
     source: Trajectory,
     provenance: Mapping[str, Any],
     coverage: Callable[[], Coverage],
+    *,
+    extend: bool,
 ) -> int:
     """Store the first `kept` frames of the file at `path`, and then `records`.
 
     Return the checksum of the last frame. `coverage` is called once the records are at their end.
+    To `extend` the file, rather than write it anew, it must hold just those `kept` frames.
     """
-    extend = can_extend(path, kept)
     if kept and not extend:
         records = chain(islice(get_records(path), kept), records)
     with replacing(path) as temporary, _Target(temporary, "w+") as target:
